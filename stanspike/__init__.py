@@ -1,0 +1,45 @@
+"""Which of my many variables matter, and how sure can I be?
+
+The names in ``__all__`` are the public interface; every module below is private. Each is imported when first used.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .core.errors import ConvergenceWarning, InputError, StanspikeWarning
+from .core.version import __version__
+
+if TYPE_CHECKING:
+    from .core.priors import Beta, InvGamma, Prior
+    from .models.regression import regress
+    from .results.fit import Fit
+
+_HOMES = {
+    "core.priors": ["Beta", "InvGamma", "Prior"],
+    "models.regression": ["regress"],
+    "results.fit": ["Fit"],
+}
+
+__all__ = [
+    "Beta",
+    "ConvergenceWarning",
+    "Fit",
+    "InputError",
+    "InvGamma",
+    "Prior",
+    "StanspikeWarning",
+    "__version__",
+    "regress",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

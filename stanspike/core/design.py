@@ -1,0 +1,207 @@
+"""The design matrix on the scale that the prior speaks of, with bounded access to its Gram matrix."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import columns
+from .columns import Columns
+from .compiled import Array, dot, inline
+from .neighbours import Groups, groups_from_gram, groups_from_sketch
+from .threads import thread_map
+
+#: Up to this many columns the whole Gram matrix is kept (32 MB); above it, only the rows of likely variables.
+FULL_GRAM = 2048
+CACHE_BYTES = 2**28
+_BLOCK = 2**18  # entries converted to float64 at a time
+
+
+class Gram(NamedTuple):
+    """X'X as kernels see it: ``rows[slot[j]]`` where slot[j] ≥ 0, and otherwise products of columns."""
+
+    slot: Array
+    rows: Array
+    diagonal: Array
+    columns: Columns
+
+
+class Held(NamedTuple):
+    """One chain's scaled copies of columns: row k holds column ``index[k]``."""
+
+    index: Array
+    values: Array
+
+
+class Design:
+    """X, centred, scaled and weighted implicitly: the user's matrix is neither changed nor copied.
+
+    Attributes
+    ----------
+    n : float
+        The number of observations, which is the sum of the weights.
+    center, scale : arrays of shape (p,)
+        The engines' column j is (x_j − center[j]) / scale[j].
+    spread : array of shape (p,)
+        Root mean square about the centre: 0 for a constant column, not finite for one with NaN or infinity.
+    """
+
+    def __init__(
+        self,
+        matrix: Any,
+        weights: Array | None = None,
+        centred: bool = True,
+        standardize: bool = True,
+        threads: int = 1,
+    ) -> None:
+        self.rows, self.p = matrix.shape
+        self.threads = threads
+        raw, self._alive = columns.describe(columns.readable(matrix), np.empty(0))
+        counts = np.ones(self.rows) if weights is None else weights
+        center, spread = np.empty(self.p), np.empty(self.p)
+        thread_map(
+            lambda part: columns.moments(
+                raw, counts, centred, part.start, np.empty(self.rows), center[part], spread[part]
+            ),
+            self._parts(8 * _BLOCK),
+            threads,
+        )
+        self._set_scale(float(counts.sum()), center, spread, standardize)
+        self.unweighted = raw._replace(center=center, gain=self.usable / self.scale)
+        self.columns = self.unweighted if weights is None else self.unweighted._replace(row_gain=np.sqrt(weights))
+
+    @classmethod
+    def from_gram(cls, xtx: Array, n: float, standardize: bool = True) -> "Design":
+        """A design known only by its centred X'X, which is scaled in place and kept."""
+        self = cls.__new__(cls)
+        self.rows, self.p, self.threads = 0, len(xtx), 1
+        self._set_scale(float(n), np.zeros(self.p), np.sqrt(np.diag(xtx) / n), standardize)
+        gain = self.usable / self.scale
+        xtx *= gain
+        xtx *= gain[:, None]
+        self.columns, self._alive = columns.describe(np.empty((0, self.p)), np.empty(0))
+        self.gram = Gram(np.arange(self.p), xtx, self.diagonal, self.columns)
+        return self
+
+    def _set_scale(self, n: float, center: Array, spread: Array, standardize: bool) -> None:
+        self.n, self.center, self.spread = n, center, spread
+        # A spread within rounding of the column's size is not variation.
+        self.usable = np.isfinite(spread) & (spread > 1e-15 * np.abs(center))
+        self.scale = np.where(self.usable & standardize, spread, 1.0)
+        self.diagonal = n * (np.where(self.usable, spread, 0.0) / self.scale) ** 2
+
+    def _parts(self, entries: int = _BLOCK) -> list[slice]:
+        width = max(8, entries // max(self.rows, 1))
+        return [slice(start, min(start + width, self.p)) for start in range(0, self.p, width)]
+
+    def take(self, indices: Array, first: int = 0, count: int | None = None) -> Array:
+        """The chosen columns as the rows of a dense array."""
+        out = np.empty((len(indices), self.rows if count is None else count))
+        columns.read_block(self.columns, np.ascontiguousarray(indices, dtype=np.int64), first, out)
+        return out
+
+    def map_blocks(self, function: Any) -> None:
+        """Call ``function(part, block)`` for consecutive slices of the columns, each block being their ``take``."""
+        thread_map(
+            lambda part: function(part, self.take(np.arange(part.start, part.stop))), self._parts(), self.threads
+        )
+
+    def cross(self, vectors: Array, out: Array | None = None) -> Array:
+        """v'X for one vector of length n, or for each row of an array, in one pass over X."""
+        result = np.empty((*vectors.shape[:-1], self.p)) if out is None else out
+        self.map_blocks(lambda part, block: result.__setitem__((..., part), vectors @ block.T))
+        return result
+
+    def products(self, indices: Array, row_weights: Array | None = None) -> Array:
+        """X'WX for the chosen columns, from the data, a band of rows at a time."""
+        total = np.zeros((len(indices), len(indices)))
+        height = max(256, 4 * _BLOCK // max(len(indices), 1))
+        for first in range(0, self.rows, height):
+            band = self.take(indices, first, min(height, self.rows - first))
+            if row_weights is not None:
+                band *= np.sqrt(row_weights[first : first + height])
+            total += band @ band.T
+        return total
+
+    @cached_property
+    def gram(self) -> Gram:
+        if self.p <= FULL_GRAM:
+            return Gram(np.arange(self.p), self.products(np.arange(self.p)), self.diagonal, self.columns)
+        return Gram(np.full(self.p, -1), np.empty((0, self.p)), self.diagonal, self.columns)
+
+    @property
+    def has_full_gram(self) -> bool:
+        return self.rows == 0 or self.p <= FULL_GRAM
+
+    def keep_rows(self, wanted: Array) -> None:
+        """Cache the Gram rows of ``wanted``, most wanted first, as far as the cache goes. No chain may be running."""
+        if self.has_full_gram:
+            return
+        room = min(max(CACHE_BYTES // (8 * self.p), 32), self.p // 8)
+        slot, wanted = self.gram.slot, wanted[:room]
+        new = wanted[slot[wanted] < 0]
+        if len(new) == 0:
+            return
+        rows = self.gram.rows if len(self.gram.rows) else np.empty((room, self.p))
+        cached = np.flatnonzero(slot >= 0)
+        evicted = np.setdiff1d(cached, wanted)[: max(0, len(cached) + len(new) - room)]
+        slot[evicted] = -1
+        places = np.setdiff1d(np.arange(room), slot[cached])[: len(new)]
+        vectors = self.take(new)
+        self.map_blocks(lambda part, block: rows.__setitem__((places, part), vectors @ block.T))
+        slot[new] = places
+        self.gram = self.gram._replace(rows=rows)
+
+    def block(self, indices: Array) -> Array:
+        """X'X for the chosen columns."""
+        if "gram" in self.__dict__ and (self.gram.slot[indices] >= 0).all():
+            return self.gram.rows[np.ix_(self.gram.slot[indices], indices)]
+        return self.products(indices)
+
+    def gram_times(self, indices: Array, values: Array) -> Array:
+        """X'X b, for the b that has ``values`` at ``indices``."""
+        if (self.gram.slot[indices] >= 0).all():
+            return values @ self.gram.rows[self.gram.slot[indices]]
+        return self.cross(values @ self.take(indices))
+
+    def correlation(self, indices: Array) -> Array:
+        root = np.sqrt(self.diagonal[indices])
+        return self.block(indices) / np.outer(root, root)
+
+    def held(self, capacity: int) -> Held:
+        """Room for one chain's columns. Pages that it never writes cost no memory."""
+        return Held(np.full(capacity + 1, -1), np.empty((capacity + 1, 0 if self.has_full_gram else self.rows)))
+
+    @cached_property
+    def groups(self) -> Groups:
+        """Each column with its most correlated neighbours."""
+        if self.has_full_gram:
+            return groups_from_gram(self.gram.rows, self.diagonal)
+        planes = np.random.default_rng(0).standard_normal((self.rows, 64))
+        signs = np.empty((self.p, 8), dtype=np.uint8)
+        self.map_blocks(lambda part, block: signs.__setitem__(part, np.packbits(block @ planes > 0, axis=1)))
+        return groups_from_sketch(signs.view(np.uint64).ravel(), self.columns, self.diagonal)
+
+
+@inline
+def hold(x: Columns, held: Held, k: int, j: int) -> None:
+    """Make row k of ``held`` column j."""
+    if held.index[k] != j:
+        columns.read(x, j, held.values[k])
+        held.index[k] = j
+
+
+@inline
+def cross_products(gram: Gram, held: Held, active: Array, size: int, j: int, out: Array) -> None:
+    """Write x_j'x_k for the first ``size`` active columns k into ``out``."""
+    last = len(held.index) - 1
+    for k in range(size):
+        i = active[k]
+        if gram.slot[i] >= 0:
+            out[k] = gram.rows[gram.slot[i], j]
+        elif gram.slot[j] >= 0:
+            out[k] = gram.rows[gram.slot[j], i]
+        else:
+            hold(gram.columns, held, k, i)
+            hold(gram.columns, held, last, j)
+            out[k] = dot(held.values[k], held.values[last], gram.columns.n)

@@ -1,0 +1,86 @@
+"""Threads for chains and blocks of columns, and the progress bar."""
+
+import functools
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from .errors import InputError, check_count
+
+T = TypeVar("T")
+
+
+def thread_count(n_jobs: int | None) -> int:
+    """``None`` and −1 mean every core that this process may use."""
+    if n_jobs is None or n_jobs == -1:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return check_count("n_jobs", n_jobs)
+
+
+def thread_map(function: Callable[[Any], T], items: Iterable[Any], threads: int) -> list[T]:
+    items = list(items)
+    if threads == 1 or len(items) < 2:
+        return [function(item) for item in items]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@functools.cache
+def _controller() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
+
+    return ThreadpoolController()
+
+
+class _BlasLimit:
+    """The limit is process-wide, so overlapping fits share it: the first sets it and the last restores it."""
+
+    lock = threading.Lock()
+    holders = 0
+    limiter: Any = None
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Keep BLAS from fighting the chains for cores, and its rounding from depending on their number."""
+    with _BlasLimit.lock:
+        if _BlasLimit.holders == 0:
+            _BlasLimit.limiter = _controller().limit(limits=1, user_api="blas")
+        _BlasLimit.holders += 1
+    try:
+        yield
+    finally:
+        with _BlasLimit.lock:
+            _BlasLimit.holders -= 1
+            if _BlasLimit.holders == 0:
+                _BlasLimit.limiter.restore_original_limits()
+
+
+def check_progress(progress: Any) -> bool | str:
+    if progress not in (True, False, "auto"):
+        raise InputError(f"progress must be True, False or 'auto', not {progress!r}.")
+    return progress
+
+
+def progress_bar(progress: bool | str, description: str, total: int, **options: Any) -> tqdm:
+    """A bar on standard error. ``"auto"`` shows it after two seconds, on a terminal or in a notebook."""
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    automatic = progress == "auto"
+    return tqdm(
+        desc=description,
+        total=total,
+        leave=False,
+        delay=2 if automatic else 0,
+        disable=not (watched if automatic else progress),
+        **options,
+    )

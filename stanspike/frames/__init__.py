@@ -1,0 +1,1 @@
+"""From what users hold (arrays, frames, series) to named numeric columns."""

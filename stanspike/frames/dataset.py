@@ -1,0 +1,196 @@
+"""A table and its companion vectors, checked against each other and rid of missing values."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..core.compiled import Array
+from ..core.design import Design
+from ..core.errors import InputError, check_choice, listing, warn
+from . import cells
+from .schema import Name, Schema, as_table, from_polars
+
+_ADVICE = " Use missing='drop' to leave such rows out, or missing='mean' to fill them in."
+
+
+@dataclass
+class Dataset:
+    values: Any  # dense or sparse, finite
+    schema: Schema
+    vectors: dict[str, pd.Series]
+    notices: list[str]
+
+    def notice(self, sentence: str) -> None:
+        self.notices.append(sentence)
+        warn(sentence)
+
+    def numbers(self, name: str) -> Array | None:
+        return finite(self.vectors[name], name) if name in self.vectors else None
+
+    def design(self, weights: Array | None, centred: bool, standardize: bool, threads: int) -> Design:
+        design = Design(self.values, weights, centred, standardize, threads)
+        for j in np.flatnonzero(~np.isfinite(design.spread))[:1]:
+            raise InputError(f"Column {self.schema.names[j]!r} has values too large to square. Rescale it.")
+        self.notice_constant(design)
+        return design
+
+    def notice_constant(self, design: Design) -> None:
+        if not design.usable.all():
+            names = self.schema.names
+            constant = listing(names[j] for j in np.flatnonzero(~design.usable))
+            self.notice(f"These columns are constant and get probability 0: {constant}.")
+
+
+def finite(series: pd.Series, what: str) -> Array:
+    values = cells.numbers(series, what)
+    for position in np.flatnonzero(~np.isfinite(values))[:1]:
+        raise InputError(f"{what} is {values[position]} in {cells.place(series, position)}; it must be finite.")
+    return values
+
+
+def as_vector(data: Any, what: str, rows: pd.Index, check_index: bool) -> pd.Series:
+    """One value for each of ``rows``; a single number stands for all of them."""
+    labelled = isinstance(data, pd.Series | pd.DataFrame)
+    data = from_polars(data)
+    if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
+        data = data.iloc[:, 0]
+    if not isinstance(data, pd.Series):
+        if not isinstance(data, pd.Categorical | np.ma.MaskedArray):
+            data = np.asarray(data, dtype=object if isinstance(data, list) else None)
+            data = np.full(len(rows), data) if data.ndim == 0 and what != "y" else data
+            data = data[:, 0] if data.ndim == 2 and data.shape[1] == 1 else data
+        if data.ndim != 1:
+            raise InputError(f"{what} must hold one value for each row, not shape {data.shape}.")
+        data = pd.Series(data).infer_objects()
+    if len(data) != len(rows):
+        raise InputError(f"X has {len(rows)} rows, but {what} has {len(data)}.")
+    if labelled and check_index and not data.index.equals(rows):
+        k = next((k for k, (a, b) in enumerate(zip(rows, data.index, strict=True)) if a != b), 0)
+        raise InputError(
+            f"The row indexes of X and {what} differ, first at position {k} ({rows[k]!r} and "
+            f"{data.index[k]!r}). Align them, or pass {what} as an array to match by position."
+        )
+    return data if labelled and not check_index else data.set_axis(rows)
+
+
+def row_index(table: Any) -> pd.Index:
+    return table.index if isinstance(table, pd.DataFrame) else pd.RangeIndex(table.shape[0])
+
+
+def _non_finite(values: Any) -> tuple[Array, Array, Array]:
+    """Row, column and value of each entry that is not finite, without a temporary of the matrix's size."""
+    if values.dtype.kind != "f":
+        return np.empty(0, int), np.empty(0, int), np.empty(0)
+    if sparse.issparse(values):
+        entries = np.flatnonzero(~np.isfinite(values.data))
+        return values.indices[entries], np.searchsorted(values.indptr, entries, "right") - 1, values.data[entries]
+    with np.errstate(all="ignore"):
+        suspects = np.flatnonzero(~np.isfinite(values.sum(axis=0)))
+    rows, columns = np.nonzero(~np.isfinite(values[:, suspects]))
+    return rows, suspects[columns], values[rows, suspects[columns]]
+
+
+def _holes(values: Any, schema: Schema, rows: pd.Index, allowed: bool, advice: str) -> tuple[Array, Array]:
+    """Where values are missing, if that is allowed. Infinity never is."""
+    i, j, found = _non_finite(values)
+    for k in np.flatnonzero(~np.isnan(found) | (not allowed))[:1]:
+        where = f"in {cells.place(pd.Series(0, rows), i[k])}"
+        if np.isnan(found[k]):
+            raise InputError(f"Column {schema.names[j[k]]!r} has a missing value (NaN) {where}.{advice}")
+        raise InputError(f"Column {schema.names[j[k]]!r} has an infinite value {where}.")
+    return i, j
+
+
+def _filled(values: Any, i: Array, j: Array, fill: Array | float) -> Any:
+    if len(i) == 0:
+        return values
+    values = values.copy()
+    values[i, j] = fill[j] if isinstance(fill, np.ndarray) else fill
+    return values
+
+
+def prepare(
+    X: Any, vectors: dict[str, Any], missing: str = "raise", reference: Collection[Name] | None = None, what: str = "X"
+) -> Dataset:
+    """Encode ``X`` and line ``vectors`` up with it. Whatever is left out or filled in is counted in a notice."""
+    check_choice("missing", missing, ("raise", "drop", "mean"))
+    table, notices = as_table(X, what), list[str]()
+    rows = row_index(table)
+    if len(rows) < 2:
+        raise InputError(f"{what} needs at least 2 rows (samples), but has {len(rows)} sample.")
+    schema = Schema.learn(table, notices, reference)
+    if not schema.columns:
+        raise InputError(f"{what} has no columns that can be used. " + " ".join(notices))
+    series = {
+        name: as_vector(data, name, rows, isinstance(X, pd.DataFrame | pd.Series))
+        for name, data in vectors.items()
+        if data is not None
+    }
+    values = schema.encode(table, what)
+    i, j = _holes(values, schema, rows, missing != "raise", _ADVICE)
+    for column in np.flatnonzero(np.bincount(j) == len(rows))[:1]:
+        raise InputError(f"Column {schema.names[column]!r} has only missing values. Leave it out.")
+    keep = np.ones(len(rows), dtype=bool)
+    for name, own in series.items():
+        absent = (own if cells.is_plain_number(own.dtype) else cells.labels(own)).isna().to_numpy()
+        if missing == "raise" and absent.any():
+            raise InputError(
+                f"{name} has a missing value (NaN) in {cells.place(own, absent.argmax())}. "
+                "Use missing='drop' to leave such rows out."
+            )
+        keep &= ~absent
+    if missing == "drop":
+        keep[i] = False
+    elif missing == "mean":
+        counts = len(rows) - np.bincount(j, minlength=values.shape[1])
+        schema.fill = np.asarray(_filled(values, i, j, 0.0).sum(axis=0, dtype=float)) / counts
+        values = _filled(values, i, j, schema.fill)
+        if len(i):
+            filled = listing(schema.names[column] for column in np.unique(j))
+            notices.append(f"Filled {len(i)} missing values with their column's mean, in {filled}.")
+    if not keep.all():
+        if keep.sum() < 2:
+            raise InputError(f"Only {keep.sum()} of {len(rows)} rows have no missing value. Try missing='mean'.")
+        notices.append(f"Dropped {(~keep).sum()} of {len(rows)} rows for missing values.")
+        values, series = values[keep], {name: own[keep] for name, own in series.items()}
+    for sentence in notices:
+        warn(sentence)
+    return Dataset(values, schema, series, notices)
+
+
+def encode_new(schema: Schema, X: Any) -> tuple[Any, pd.Index]:
+    """New rows in the fit's variables, and their labels."""
+    if not isinstance(X, pd.Series) and np.ndim(X) == 1 and len(X) == len(schema.names):
+        X = np.asarray(X)[None, :]
+    elif isinstance(X, pd.Series) and len(schema.columns) > 1:
+        X = X.to_frame().T
+    table = as_table(X, "X_new")
+    values, rows = schema.encode(table, "X_new"), row_index(table)
+    i, j = _holes(values, schema, rows, schema.fill is not None, " Only a fit made with missing='mean' fills it in.")
+    if len(i) and schema.fill is not None:
+        warn(f"Filled {len(i)} missing values with their column's mean in the training data.")
+        values = _filled(values, i, j, schema.fill)
+    return values, rows
+
+
+def dense_columns(values: Any, columns: Array, rows: slice = slice(None)) -> Array:
+    part = values[:, columns][rows] if sparse.issparse(values) else values[rows][:, columns]
+    return np.asarray(part.toarray() if sparse.issparse(part) else part, dtype=float)
+
+
+def times(values: Any, coefficients: Array) -> Array:
+    """values @ coefficients in float64, converting only the columns that matter and a band of rows at a time."""
+    used = np.flatnonzero(coefficients.reshape(len(coefficients), -1).any(axis=1))
+    if sparse.issparse(values):
+        return values[:, used] @ coefficients[used]
+    height = max(1, 2**22 // max(len(used), 1))
+    return np.concatenate(
+        [
+            dense_columns(values, used, slice(first, first + height)) @ coefficients[used]
+            for first in range(0, max(len(values), 1), height)
+        ]
+    )

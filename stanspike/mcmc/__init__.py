@@ -1,0 +1,1 @@
+"""Markov chain engines and the driver that they share."""

@@ -1,0 +1,97 @@
+"""The production sampler for the Gaussian model: starts, tuning and batches around the compiled moves."""
+
+import numpy as np
+from scipy.linalg import LinAlgError, cho_factor, lapack
+
+from ..core.compiled import Array, Rng
+from ..core.linear_problem import LinearProblem
+from . import linear_moves
+from .factor import CAPACITY, MEAN, Factor
+from .linear_state import Chain, Model, new_chain
+from .proposals import Tuner, collect_tallies, scan_length
+from .protocol import PROMISE, VISITS, Batch, Plan, new_tape
+from .valleys import dispersed_start, hidden_groups
+
+_JOINT_FIT = 600  # the most columns for which the dense start comes from a fit of them all
+
+
+class LinearSampler:
+    scalar_names: tuple[str, ...] = ("noise_variance", "slab_variance")
+    thin = 4
+
+    def __init__(self, problem: LinearProblem, joint: Array | None = None) -> None:
+        """``joint`` ranks the variables by their strength in a fit of all of them, if the caller knows that."""
+        self.problem, self.p = problem, problem.design.p
+        self.norms = np.sqrt(np.where(problem.design.usable, problem.design.diagonal, 1.0))
+        self.marginal = np.abs(problem.response.xty) / self.norms
+        self.joint = self._joint_strength() if joint is None else joint
+        self.tuner = Tuner(problem.selection, self.marginal)
+        problem.design.keep_rows(problem.selection.always)
+
+    def _joint_strength(self) -> Array:
+        design = self.problem.design
+        if self.p > min(_JOINT_FIT, design.n):
+            return self.marginal
+        correlation = design.gram.rows / np.outer(self.norms, self.norms) + 1e-4 * np.eye(self.p)
+        try:
+            root = lapack.dtrtri(np.triu(cho_factor(correlation)[0]))[0]
+        except LinAlgError:
+            return self.marginal
+        return np.abs(root @ (root.T @ (self.problem.response.xty / self.norms))) / np.linalg.norm(root, axis=1)
+
+    def start(self, index: int, rng: Rng) -> tuple[Chain, Rng]:
+        problem, slab = self.problem, self.problem.slab
+        chain = new_chain(problem, self.tuner.new_tally())
+        free = dispersed_start(index, problem.selection, self.marginal, self.joint, rng)
+        variables = np.concatenate([problem.selection.always, free[: int(problem.design.n // 2)]])
+        variance = min(slab.variance * 10 ** rng.random(), slab.ceiling) if slab.learned else slab.variance
+        linear_moves.enter(Model.of(problem), chain, variables, variance)
+        return chain, rng
+
+    def advance(self, chain: tuple[Chain, Rng], plan: Plan) -> Batch:
+        state, rng = chain
+        proposals, iterations = self.tuner.proposals, plan.draws * plan.thin
+        # The first round only makes offers: a full scan is far cheaper once the likely Gram rows are cached.
+        first = self.tuner.rounds == 0 and not self.problem.design.has_full_gram
+        scans = 0 if first else scan_length(self.p, iterations, proposals.offers)
+        tape = new_tape(plan, self.p, len(state.theta), 2)
+        steps = linear_moves.advance(Model.of(self.problem), state, proposals, plan, scans, tape, np.empty(64), rng)
+        if plan.warming:
+            tape.totals[PROMISE] /= np.maximum(tape.totals[VISITS], 1)
+        pip = tape.inclusion(iterations)
+        pip[self.problem.selection.always] = 1
+        return tape.batch(pip, steps)
+
+    def tune(self, chains: list[tuple[Chain, Rng]], pip: Array, promise: Array) -> None:
+        design = self.problem.design
+        keep_likely_rows(self.problem, pip)
+        suspects = self._suspects(chains[self.tuner.rounds % len(chains)][0]) if self.tuner.rounds in (1, 2) else []
+        self.tuner.update(pip, promise, collect_tallies([chain.tally for chain, _ in chains]), design.block, suspects)
+
+    def _suspects(self, chain: Chain) -> list[tuple[int, ...]]:
+        design, response, f = self.problem.design, self.problem.response, chain.factor
+        if len(design.groups.members) == 0:
+            return []
+        size = f.state["size"][0]
+        score = response.xty - design.gram_times(f.active[:size], f.vectors[MEAN, :size])
+        z = score / (self.norms * np.sqrt(chain.state["noise"][0]))
+        return hidden_groups(design, z, self.problem.selection.free & (f.position < 0))
+
+    def doubts(self, chains: list[tuple[Chain, Rng]]) -> list[str]:
+        return capacity_doubts([chain.factor for chain, _ in chains], self.problem.selection.largest)
+
+
+def keep_likely_rows(problem: LinearProblem, pip: Array) -> None:
+    if not problem.design.has_full_gram:
+        mean = pip.mean(axis=0)
+        likely = np.flatnonzero(mean > 0.05)
+        problem.design.keep_rows(likely[np.argsort(-mean[likely], kind="stable")])
+
+
+def capacity_doubts(factors: list[Factor], largest: int) -> list[str]:
+    if any(f.state["peak"][0] == len(f.active) - 1 < largest for f in factors):
+        return [
+            f"A chain reached the engine's limit of {CAPACITY} variables, so the posterior is not sparse. "
+            "Use a sparser prior or max_size."
+        ]
+    return []

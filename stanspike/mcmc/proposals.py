@@ -1,0 +1,131 @@
+"""What warm-up learns about where to propose: a weight for each variable, and sets to flip as one."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.compiled import Array, Rng, inline, kernel
+from ..core.priors import Selection
+from .valleys import disputed_sets
+
+_MOST_SETS = 32
+_MOST_OFFERS = 400
+
+
+class Proposals(NamedTuple):
+    """Variable j is offered with probability weight[j] / total, and "no variable" (index p) with 1 / total."""
+
+    weight: Array  # (p + 1,)
+    log_weight: Array
+    total: float
+    threshold: Array  # Walker's alias table
+    alias: Array
+    set_starts: Array  # set k is set_members[set_starts[k]:set_starts[k + 1]]
+    set_members: Array
+    offers: int  # in one iteration
+
+
+@kernel
+def _alias_table(threshold: Array, alias: Array, stack: Array) -> None:
+    """Turn weights of mean 1 into an alias table, keeping light entries at the stack's foot and heavy at its head."""
+    light, heavy = 0, len(stack)
+    for j in range(len(stack)):
+        if threshold[j] < 1:
+            stack[light] = j
+            light += 1
+        else:
+            heavy -= 1
+            stack[heavy] = j
+    while light > 0 and heavy < len(stack):
+        donor = stack[heavy]
+        alias[stack[light - 1]] = donor
+        threshold[donor] -= 1 - threshold[stack[light - 1]]
+        light -= 1
+        if threshold[donor] < 1:
+            stack[light] = donor
+            light, heavy = light + 1, heavy + 1
+
+
+@inline
+def draw_variable(proposals: Proposals, rng: Rng) -> int:
+    point = rng.random() * len(proposals.alias)
+    cell = int(point)
+    return cell if point - cell < proposals.threshold[cell] else proposals.alias[cell]
+
+
+@inline
+def draw_below(count: int, rng: Rng) -> int:
+    return int(rng.random() * count)
+
+
+class Tuner:
+    """Keeps the running inclusion probabilities and the sets, and turns them into ``proposals``.
+
+    Weights are the running odds of inclusion, so that an offer to add and an offer to drop are about equally welcome.
+    They are capped, as a variable that is nearly always in needs no offers, and floored, so that none is forgotten.
+    """
+
+    def __init__(self, selection: Selection, first_guess: Array) -> None:
+        """``first_guess`` ranks the variables, higher first, before anything is known."""
+        self.free = selection.free
+        self.pip = np.empty(len(self.free))
+        self.pip[np.argsort(-np.where(self.free, first_guess, -np.inf))] = 1 / np.arange(2, len(self.free) + 2)
+        self.rounds = 0
+        self.sets: dict[tuple[int, ...], int] = {}  # with the number of accepted jumps
+        self.proposals = self._build(typical_size=5)
+
+    def update(
+        self,
+        pip: Array,
+        promise: Array,
+        accepted: Array,
+        curvature: Callable[[Array], Array],
+        suspects: list[tuple[int, ...]],
+    ) -> None:
+        """Learn from each chain's recent ``pip`` and from the jumps ``accepted`` for each current set."""
+        recent = pip.mean(axis=0)
+        self.pip = 0.7 * np.maximum(recent, np.minimum(promise, 0.5)) + 0.3 * self.pip
+        self.rounds += 1
+        for members, count in zip(self.sets, accepted, strict=False):
+            self.sets[members] += int(count)
+        found = [members for members in suspects + disputed_sets(pip, self.free, curvature) if members not in self.sets]
+        for members in found[: _MOST_SETS // 2]:
+            if len(self.sets) == _MOST_SETS:
+                del self.sets[min(self.sets, key=self.sets.__getitem__)]
+            self.sets[members] = 1  # outlives older sets that were never accepted
+        for members in self.sets.keys() - found:
+            self.sets[members] -= self.sets[members] == 1
+        self.proposals = self._build(float(recent[self.free].sum()))
+
+    def _build(self, typical_size: float) -> Proposals:
+        odds = np.minimum(self.pip, 2 / 3) * self.free
+        odds /= 1 - odds
+        floor = 0.1 * (odds.sum() + 1) / max(self.free.sum(), 1)
+        weight = np.append(odds + floor * self.free, 1.0)
+        threshold, alias = weight / weight.mean(), np.full(len(weight), len(weight) - 1)
+        _alias_table(threshold, alias, np.empty(len(weight), dtype=np.int64))
+        starts = np.cumsum([0, *map(len, self.sets)])
+        members = np.array([j for members in self.sets for j in members], dtype=np.int64)
+        # At large p the scan of all variables dominates a batch, and more offers come almost free.
+        offers = max(min(8 + int(4 * typical_size), _MOST_OFFERS), len(self.free) // 400)
+        return Proposals(
+            weight, np.log(np.maximum(weight, 1e-300)), float(weight.sum()), threshold, alias, starts, members, offers
+        )
+
+    def new_tally(self) -> Array:
+        """A chain's count of accepted jumps for each set."""
+        return np.zeros(_MOST_SETS, dtype=np.int64)
+
+
+def collect_tallies(tallies: list[Array]) -> Array:
+    """Sum the chains' tallies and clear them."""
+    total = np.sum(tallies, axis=0)
+    for tally in tallies:
+        tally[:] = 0
+    return total
+
+
+def scan_length(p: int, iterations: int, offers: int) -> int:
+    """Variables to scan in each iteration: a quarter as many as are offered, and enough to see all in one batch."""
+    return max(offers // 4, -(-p // iterations))

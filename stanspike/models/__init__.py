@@ -1,0 +1,1 @@
+"""Models: each checks its input, runs an engine and wraps the result."""

@@ -1,0 +1,100 @@
+"""Steps that the regression models share: reading the prior against the columns, and returning to the user's units."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.compiled import Array
+from ..core.draws import Draws, Posterior
+from ..core.errors import InputError, listing
+from ..core.priors import Prior, Selection, resolve_selection
+from ..core.settings import Settings
+from ..frames.schema import Schema, clean_name
+from ..likelihoods.base import Family
+from ..results.fit import Fit, Training
+from ..results.verdict import Verdict
+
+_MOST_CANDIDATES = 1000
+
+
+def checked_prior(prior: Prior | None) -> Prior:
+    if prior is not None and not isinstance(prior, Prior):
+        raise InputError(f"prior must be a stanspike.Prior, not {prior!r}.")
+    return prior or Prior()
+
+
+def selection_for(prior: Prior, schema: Schema, usable: Array, always: Any) -> Selection:
+    forced = schema.locate([] if always is None else always, "always")
+    if not usable[forced].all():
+        constant = listing(schema.names[j] for j in forced[~usable[forced]])
+        raise InputError(f"always holds {constant}, which is constant and cannot have an effect.")
+    if isinstance(prior.inclusion, pd.Series | dict):
+        given = {clean_name(name): value for name, value in prior.inclusion.items()}
+        inherited = {
+            name: given[column] for column in schema.levels if column in given for name in schema.variables_of(column)
+        }
+        given = {schema.names[j]: 0.5 for j in forced} | inherited | given
+        if absent := [name for name in schema.names if name not in given]:
+            raise InputError(f"inclusion is matched by name, and has no probability for {listing(absent)}.")
+        prior = replace(prior, inclusion=np.array([given[name] for name in schema.names]))
+    return resolve_selection(prior, usable, forced)
+
+
+@dataclass
+class Units:
+    """An engine's predictor a + Σ θ_j (x_j − center_j) / scale_j is, in the user's units, origin + unit times that."""
+
+    center: Array
+    scale: Array
+    origin: float = 0.0
+    unit: float = 1.0
+
+
+def assemble(
+    posterior: Posterior,
+    method: str,
+    settings: Settings,
+    schema: Schema,
+    selection: Selection,
+    units: Units,
+    spike_precision: float,
+    correlation: Callable[[Array], Array],
+    notes: list[str],
+    family: Family | None = None,
+    training: Training | None = None,
+    **info: Any,
+) -> Fit:
+    """Wrap an engine's answer as a ``Fit``, and warn if it cannot be trusted."""
+    gain, draws = units.unit / units.scale, posterior.draws
+    coefficients = draws.with_values(draws.coefficients.data * gain[draws.coefficients.indices])
+    coef, scalars, intercept = posterior.mean * gain, dict(draws.scalars), 0.0
+    if "noise_variance" in scalars:
+        scalars["noise_variance"] = scalars["noise_variance"] * units.unit**2
+    if "intercept" in scalars:
+        at_centre = units.origin + units.unit * scalars["intercept"]
+        scalars["intercept"] = at_centre - coefficients @ units.center
+        intercept = float(at_centre.mean() - coef @ units.center)
+    candidates = np.flatnonzero(selection.free & (posterior.pip > 0.001))
+    candidates = np.sort(candidates[np.argsort(-posterior.pip[candidates], kind="stable")[:_MOST_CANDIDATES]])
+    names = schema.names
+    verdict = Verdict.of(posterior, method, names.__getitem__, notes, seed=settings.seed, **info)
+    fit = Fit(
+        verdict,
+        schema,
+        family,
+        posterior.pip,
+        posterior.mcse,
+        coef,
+        intercept,
+        Draws(draws.chains, coefficients, scalars),
+        selection.always,
+        gain / np.sqrt(spike_precision),
+        candidates,
+        correlation(candidates).astype(np.float32),
+        training,
+    )
+    verdict.announce()
+    return fit

@@ -1,0 +1,46 @@
+"""From a method's name to the engine that runs it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core.compiled import Array
+from ..core.draws import Posterior
+from ..core.linear_problem import LinearProblem
+from ..core.settings import Settings
+from ..mcmc.driver import run_chains
+from ..mcmc.linear import LinearSampler
+from ..mcmc.paper_linear import PaperLinearSampler
+from ..mcmc.protocol import Sampler
+from ..reference.exact import enumerate_posterior
+
+METHODS = ("gibbs", "paper", "exact")
+
+
+def solve_linear(
+    problem: LinearProblem, method: str, settings: Settings, joint: Array | None = None, **options: Any
+) -> Posterior:
+    if method == "exact":
+        return enumerate_posterior(problem, settings)
+    if method == "paper":
+        return _audited(run_chains(PaperLinearSampler(problem), settings), LinearSampler(problem, joint), settings)
+    return run_chains(LinearSampler(problem, joint), settings)
+
+
+def _audited(literal: Posterior, production: Sampler, settings: Settings) -> Posterior:
+    """The paper's chains share one start, so they can agree while stuck. A short production run tells."""
+    if not literal.finished:
+        return literal
+    check = run_chains(
+        production, replace(settings, chains=2, draws=None, tolerance=0.05, progress=False, max_steps=5_000_000)
+    )
+    gap = np.abs(literal.pip - check.pip)
+    stuck = np.flatnonzero(gap > 0.05 + 5 * np.hypot(literal.mcse, check.mcse))
+    if len(stuck):
+        literal.doubt(
+            f"The paper's sampler is stuck: its probabilities for {{}} are up to {gap[stuck].max():.2f} from "
+            "those of a short run of method='gibbs'. Use that method.",
+            stuck[np.argsort(-gap[stuck])],
+        )
+    return literal

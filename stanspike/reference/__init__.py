@@ -1,0 +1,1 @@
+"""Slow, independent routes to the same posterior."""

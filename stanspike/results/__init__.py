@@ -1,0 +1,1 @@
+"""What users get back: summaries, exports and their display."""

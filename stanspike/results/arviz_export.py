@@ -1,0 +1,46 @@
+"""Hand draws to either generation of ArviZ."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.compiled import Array
+from ..core.version import __version__
+from ..frames.schema import Schema
+from .verdict import Verdict
+
+#: Without ``variables=``, an export holds at most this many: those of highest probability.
+EXPORTED = 200
+
+
+def exported_variables(variables: Any, schema: Schema, pip: Array) -> Array:
+    if variables is None:
+        return np.sort(np.argsort(-pip, kind="stable")[:EXPORTED])
+    if isinstance(variables, str) and variables == "all":
+        return np.arange(len(pip))
+    return schema.locate(variables, "variables")
+
+
+def to_arviz(
+    groups: dict[str, dict[str, tuple[tuple[str, ...], Array]]], coordinates: dict[str, Any], verdict: Verdict, p: int
+) -> Any:
+    """An ``InferenceData`` below ArviZ 1.0 and a ``DataTree`` from it on, from (dimensions, values) by name by group."""
+    import arviz
+    import xarray
+
+    shown = len(coordinates["variable"])
+    attributes = {  # netCDF takes only text and small numbers here
+        "inference_library": "stanspike",
+        "inference_library_version": __version__,
+        "method": verdict.method,
+        "status": verdict.headline,
+        "warnings": " ".join(verdict.doubts),
+        "variables": f"all {p}" if shown == p else f"{shown} of {p}; to_arviz(variables='all') exports every one",
+    }
+    datasets = {}
+    for group, contents in groups.items():
+        dataset = xarray.Dataset(contents, attrs=attributes)
+        labels = {name: coordinates.get(str(name), np.arange(size)) for name, size in dataset.sizes.items()}
+        datasets[group] = dataset.assign_coords(labels)
+    tree = xarray.DataTree.from_dict(datasets)
+    return arviz.from_datatree(tree) if arviz.__version__.startswith("0.") else tree

@@ -1,0 +1,218 @@
+"""The result of a regression, whatever its family and method."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.compiled import Array
+from ..core.draws import Draws
+from ..core.errors import InputError, check_fraction
+from ..frames.dataset import as_vector, dense_columns, encode_new, finite, times
+from ..frames.schema import Name, Schema
+from ..likelihoods.base import Family
+from . import arviz_export, summaries
+from .verdict import Result, Verdict
+
+
+@dataclass
+class Training:
+    """What the pointwise log likelihood needs. ``values`` has the given ``columns`` of X, or all if that is None."""
+
+    values: Any
+    columns: Array | None
+    y: Array
+    weights: Array | None
+    offset: Array | None
+    trials: Array | None
+
+
+@dataclass(repr=False, eq=False)
+class Fit(Result):
+    """A posterior over which variables matter and by how much. Coefficients are δ_j·θ_j, in the user's units."""
+
+    _verdict: Verdict
+    _schema: Schema
+    _family: Family | None
+    _pip: Array
+    _mcse: Array
+    _coef: Array
+    _intercept: float
+    _draws: Draws
+    _always: Array
+    _spike_sd: Array
+    _candidates: Array  # the variables that credible sets may hold
+    _correlation: Array  # among the candidates
+    _training: Training | None
+
+    @cached_property
+    def _index(self) -> pd.Index:
+        return pd.Index(self._schema.names, name="variable")
+
+    @property
+    def pip(self) -> pd.Series:
+        """Posterior inclusion probabilities."""
+        return pd.Series(self._pip, self._index, name="pip", copy=True)
+
+    @property
+    def pip_mcse(self) -> pd.Series:
+        """Monte Carlo standard errors of ``pip``; 0 for methods that do not sample."""
+        return pd.Series(self._mcse, self._index, name="mcse", copy=True)
+
+    @property
+    def coef(self) -> pd.Series:
+        """Posterior means of the coefficients, averaged over models."""
+        return pd.Series(self._coef, self._index, name="coef", copy=True)
+
+    @property
+    def intercept(self) -> float:
+        """The intercept's posterior mean; 0 if there is none."""
+        return self._intercept
+
+    @property
+    def family(self) -> str:
+        return "custom" if self._family is None else self._family.name
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """One row a variable: ``pip``, ``mcse``, and the coefficient's ``mean``, ``sd``, ``lower`` and ``upper``.
+
+        The interval is equal-tailed and includes the mass at zero. Methods that run chains add ``r_hat``.
+        """
+        table = summaries.spread_table(self._draws, level)
+        if self.approximate or self.method == "exact":
+            del table["r_hat"]
+        return pd.DataFrame({"pip": self._pip, "mcse": self._mcse, "mean": self._coef} | table, self._index)
+
+    def selected(self, fdr: float = 0.1) -> list[Name]:
+        """The largest list, most probable first, whose expected share of false entries is at most ``fdr``.
+
+        Columns in ``always`` were never in question, so they are not listed and do not dilute the rate.
+        """
+        pip = self._pip.copy()
+        pip[self._always] = 0
+        return self._index[summaries.discoveries(pip, fdr)].tolist()
+
+    def credible_sets(self, level: float = 0.95, min_correlation: float = 0.5) -> list[list[Name]]:
+        """Disjoint lists of correlated variables, each holding an effect with probability ``level`` or more."""
+        if min_correlation != 0:
+            check_fraction("min_correlation", min_correlation)
+        included = self._draws.indicators[:, self._candidates]
+        sets = summaries.credible_sets(included, self._correlation, check_fraction("level", level), min_correlation)
+        return [self._index[self._candidates[members]].tolist() for members in sets]
+
+    def draws(self, variables: Any = None, spike: bool = False) -> pd.DataFrame:
+        """Draws of the coefficients, indexed by chain and draw.
+
+        Parameters
+        ----------
+        variables : list of names or "all", optional
+            By default all, or the 200 most probable if there are more.
+        spike : bool
+            Return the paper's full θ, with a draw from the spike in place of each zero.
+        """
+        columns = arviz_export.exported_variables(variables, self._schema, self._pip)
+        values = self._draws.dense(columns)
+        if spike:
+            noise = np.random.default_rng(self.info["seed"]).standard_normal(values.shape)
+            values = np.where(values == 0, noise * self._spike_sd[columns], values)
+        return pd.DataFrame(values, self._draw_index(), self._index[columns])
+
+    def parameter_draws(self) -> pd.DataFrame:
+        """Draws of everything but the coefficients: model size, intercept, variances and the family's own parameter."""
+        return pd.DataFrame(
+            {"model_size": self._draws.sizes.astype(np.int64)} | self._draws.scalars, self._draw_index()
+        )
+
+    def _draw_index(self) -> pd.MultiIndex:
+        chains = self._draws.chains
+        return pd.MultiIndex.from_product([range(chains), range(len(self._draws) // chains)], names=["chain", "draw"])
+
+    def predict(self, X_new: Any, offset: Any = None) -> Array:
+        """The posterior mean of the response at each new row. Frames are matched by column name."""
+        _, values, shift = self._new_rows(X_new, offset)
+        return times(values, self._coef) + self._intercept + shift
+
+    def predict_interval(self, X_new: Any, level: float = 0.9, offset: Any = None) -> Array:
+        """An (m, 2) array of equal-tailed intervals for a new response at each row, noise included."""
+        family, values, shift = self._new_rows(X_new, offset)
+        rng, tails, parts = np.random.default_rng(0), summaries.tails(level), [np.empty((0, 2))]
+        for _, eta in self._predictors(values, self._draws.visited, shift):
+            simulated = family.simulate(eta, self._scalar_columns(), None, rng)
+            parts.append(np.quantile(simulated, tails, axis=0, method="inverted_cdf").T)
+        return np.concatenate(parts)
+
+    def _new_rows(self, X_new: Any, offset: Any) -> tuple[Family, Any, Array]:
+        if self._family is None:
+            raise InputError("A fit of your own likelihood has no rows to predict; work from its draws().")
+        values, rows = encode_new(self._schema, X_new)
+        if offset is None and self.info.get("offset"):
+            raise InputError("The fit has an offset, so predictions need offset= too (0 for none).")
+        shift = as_vector(0.0 if offset is None else offset, "offset", rows, isinstance(X_new, pd.DataFrame))
+        return self._family, values, finite(shift, "offset")
+
+    def _scalar_columns(self) -> dict[str, Array]:
+        return {name: values[:, None] for name, values in self._draws.scalars.items()}
+
+    def _predictors(self, values: Any, columns: Array, offset: Array) -> Iterator[tuple[slice, Array]]:
+        """(draws, rows) linear predictors for bands of rows; ``columns`` are where ``values`` has the visited variables."""
+        coefficients = self._draws.coefficients[:, self._draws.visited]
+        intercept, height = self._scalar_columns().get("intercept", 0.0), max(1, 2**21 // len(self._draws))
+        for first in range(0, values.shape[0], height):
+            rows = slice(first, first + height)
+            yield rows, coefficients @ dense_columns(values, columns, rows).T + intercept + offset[rows]
+
+    def _log_likelihood(self) -> tuple[Array, Array]:
+        data, family = self._training, self._family
+        if data is None or family is None:
+            raise InputError("This fit does not hold rows of data, so it has no pointwise log likelihood.")
+        columns = self._draws.visited if data.columns is None else np.searchsorted(data.columns, self._draws.visited)
+        offset = np.zeros(len(data.y)) if data.offset is None else data.offset
+        parts = [
+            family.log_density(
+                data.y[rows], eta, self._scalar_columns(), None if data.trials is None else data.trials[rows]
+            )
+            for rows, eta in self._predictors(data.values, columns, offset)
+        ]
+        return data.y, np.concatenate(parts, axis=1) * (1 if data.weights is None else data.weights)
+
+    def to_arviz(self, variables: Any = None, log_likelihood: bool = False) -> Any:
+        """The draws for ArviZ: ``coefficient`` and ``included`` by ``variable``, and those of ``parameter_draws``.
+
+        Parameters
+        ----------
+        variables : list of names or "all", optional
+            By default all, or the 200 most probable if there are more. The attribute ``variables`` says which.
+        log_likelihood : bool
+            Add each row's log likelihood, for ``arviz.loo``. It reads X again, which must not have changed.
+        """
+        columns, draws = arviz_export.exported_variables(variables, self._schema, self._pip), self._draws
+        sampled = ("chain", "draw")
+        posterior = {
+            "coefficient": ((*sampled, "variable"), draws.by_chain(draws.dense(columns))),
+            "included": ((*sampled, "variable"), draws.by_chain(draws.indicators[:, columns].toarray())),
+        }
+        posterior |= {name: (sampled, draws.by_chain(own.to_numpy())) for name, own in self.parameter_draws().items()}
+        groups = {"posterior": posterior}
+        if log_likelihood:
+            y, pointwise = self._log_likelihood()
+            groups["log_likelihood"] = {"y": ((*sampled, "observation"), draws.by_chain(pointwise))}
+            groups["observed_data"] = {"y": (("observation",), y)}
+        names = [str(name) for name in self._index[columns]]
+        return arviz_export.to_arviz(groups, {"variable": names}, self._verdict, len(self._pip))
+
+    def __repr__(self) -> str:
+        top = np.argsort(-self._pip, kind="stable")[:10]
+        table = self.summary().iloc[top, :6].rename_axis(None)
+        rows = f"n = {self.info['n']:g}, " if "n" in self.info else ""
+        formats = {"pip": "{:.3f}".format, "mcse": "{:.3f}".format}
+        lines = [
+            f"Spike-and-slab regression ({self.family}, {self.method}): {self._verdict.headline}",
+            f"{rows}p = {len(self._pip)}, expected model size {self._pip.sum():.1f}, {len(self._draws)} draws",
+            table.to_string(formatters=formats, float_format="{:.4g}".format),
+        ]
+        if len(self._pip) > len(top):
+            lines.append(f"... and {len(self._pip) - len(top)} more, none with a higher probability")
+        return "\n".join(lines + self._verdict.lines())
