@@ -58,7 +58,10 @@ class LinearSampler:
         steps = linear_moves.advance(Model.of(self.problem), state, proposals, plan, scans, tape, np.empty(64), rng)
         if plan.warming:
             tape.totals[PROMISE] /= np.maximum(tape.totals[VISITS], 1)
-        pip = tape.inclusion(iterations)
+            pip = tape.inclusion(iterations)
+        else:
+            pip = np.empty(self.p)
+            linear_moves.inclusion(proposals, tape, iterations, self.tuner.recent, pip)
         pip[self.problem.selection.always] = 1
         return tape.batch(pip, steps)
 

@@ -24,7 +24,7 @@ from .linear_state import (
     set_variance,
 )
 from .proposals import Proposals, draw_below, draw_variable
-from .protocol import OCCUPIED, PROMISE, VISITED, VISITS, Plan, Tape, end_draw, write_entry
+from .protocol import OCCUPIED, PROMISE, SCANS, VISITED, VISITS, Plan, Tape, end_draw, write_entry
 
 
 @inline
@@ -106,6 +106,7 @@ def scan(m: Model, c: Chain, q: Proposals, tape: Tape, warming: bool, rng: Rng) 
     state.cursor = j + 1 if j + 1 < len(f.position) else 0
     if not m.selection.free[j]:
         return
+    tape.totals[SCANS, j] += 1
     if f.position[j] >= 0:
         odds = odds_to_keep(m, c, f.position[j])
         _visit(q, tape, j, odds)
@@ -152,6 +153,20 @@ def jump(m: Model, c: Chain, q: Proposals, was_active: Array, rng: Rng) -> None:
         c.tally[chosen] += 1
     else:
         _flip(m, c, members, was_active, not forward)
+
+
+@kernel
+def inclusion(q: Proposals, tape: Tape, iterations: int, baseline: Array, out: Array) -> None:
+    """A batch's inclusion probabilities.
+
+    The number of offers of j is correlated with δ_j, so dividing by it would bias the mean over visits. This divides by
+    the expected number, and removes the noise that adds with a control variate: ``baseline``, an earlier estimate.
+    """
+    for j in range(len(out)):
+        expected = tape.totals[SCANS, j] + iterations * q.offers * q.weight[j] / q.total
+        centre = min(baseline[j], _ceiling(q, j)) if expected >= 10 else 0.0
+        visited = centre + (tape.totals[VISITED, j] - centre * tape.totals[VISITS, j]) / max(expected, 1.0)
+        out[j] = visited + tape.totals[OCCUPIED, j] / iterations
 
 
 @kernel

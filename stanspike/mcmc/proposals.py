@@ -71,7 +71,7 @@ class Tuner:
         self.free = selection.free
         self.pip = np.empty(len(self.free))
         self.pip[np.argsort(-np.where(self.free, first_guess, -np.inf))] = 1 / np.arange(2, len(self.free) + 2)
-        self.rounds = 0
+        self.recent, self.rounds = self.pip, 0
         self.sets: dict[tuple[int, ...], int] = {}  # with the number of accepted jumps
         self.proposals = self._build(typical_size=5)
 
@@ -84,7 +84,7 @@ class Tuner:
         suspects: list[tuple[int, ...]],
     ) -> None:
         """Learn from each chain's recent ``pip`` and from the jumps ``accepted`` for each current set."""
-        recent = pip.mean(axis=0)
+        self.recent = recent = np.clip(pip.mean(axis=0, dtype=float), 0, 1)
         self.pip = 0.7 * np.maximum(recent, np.minimum(promise, 0.5)) + 0.3 * self.pip
         self.rounds += 1
         for members, count in zip(self.sets, accepted, strict=False):

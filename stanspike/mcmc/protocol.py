@@ -56,7 +56,7 @@ class Tape(NamedTuple):
     values: Array
     means: Array
     scalars: Array
-    totals: Array  # (4, p): the rows named below
+    totals: Array  # (5, p): the rows named below
     counts: Array  # draws and entries written
 
     def batch(self, pip: Array, steps: float) -> Batch:
@@ -71,7 +71,7 @@ class Tape(NamedTuple):
         return self.totals[VISITED] / np.maximum(self.totals[VISITS], 1) + self.totals[OCCUPIED] / iterations
 
 
-VISITS, VISITED, OCCUPIED, PROMISE = range(4)
+VISITS, SCANS, VISITED, OCCUPIED, PROMISE = range(5)
 
 
 def new_tape(plan: Plan, p: int, capacity: int, scalars: int) -> Tape:
@@ -82,7 +82,7 @@ def new_tape(plan: Plan, p: int, capacity: int, scalars: int) -> Tape:
         np.empty(room),
         np.empty(room),
         np.empty((plan.draws, scalars)),
-        np.zeros((4, p)),
+        np.zeros((5, p)),
         np.zeros(2, dtype=np.int64),
     )
 

@@ -1,0 +1,49 @@
+"""The ``stanspike`` command. Results go to standard output; progress, notices and errors to standard error."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from ..core.errors import InputError, StanspikeWarning
+from ..core.version import __version__
+from . import demo, regress
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit with 0 on success, 1 if a check fails, 2 on bad input and 130 if interrupted."""
+    parser = argparse.ArgumentParser(prog="stanspike", description="Which variables matter, and how sure can you be?")
+    parser.add_argument("--version", action="version", version=f"stanspike {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="command")
+    for module in (regress, demo):
+        command = commands.add_parser(
+            module.__name__.rpartition(".")[2], help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+        module.configure(command)
+        command.set_defaults(run=module.run)
+    arguments = parser.parse_args(argv)
+
+    from ..core.compiled import announcing_compilation
+
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings(), announcing_compilation():
+            warnings.simplefilter("always", StanspikeWarning)
+            warnings.showwarning = _show_warning
+            return arguments.run(arguments)
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (InputError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("Interrupted before there was anything to report.", file=sys.stderr)
+        return 130
