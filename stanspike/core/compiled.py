@@ -1,7 +1,8 @@
 """How this package uses numba.
 
 Kernels allocate nothing and run without reference counts: chains on different threads share the design's arrays, and
-atomic counts on them would cost more than a step does. Sums may be reordered, but infinities and NaN keep their meaning.
+atomic counts on them would cost more than a step does. Sums may be reordered, but infinities and NaN keep their
+meaning.
 """
 
 import sys
@@ -18,17 +19,19 @@ Array = np.ndarray[Any, Any]
 Rng = np.random.Generator
 
 FAST_MATH = {"reassoc", "contract", "nsz"}
+_njit: Any = numba.njit  # its stubs omit the wrapper options
+_intrinsic: Any = intrinsic
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": FAST_MATH, "_nrt": False, "no_cfunc_wrapper": True}
 
 #: A function that Python calls; cached on disk.
-kernel: Callable[[Any], Any] = numba.njit(cache=True, **_OPTIONS)
+kernel: Callable[[Any], Any] = _njit(cache=True, **_OPTIONS)
 #: A function that only compiled code may call.
-inner: Callable[[Any], Any] = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+inner: Callable[[Any], Any] = _njit(no_cpython_wrapper=True, **_OPTIONS)
 #: A small function on a hot path, merged into its compiled callers.
-inline: Callable[[Any], Any] = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+inline: Callable[[Any], Any] = _njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
 
-@intrinsic
+@_intrinsic
 def pointer(_context: Any, address: Any, dtype: Any) -> Any:
     """Read an integer address as a pointer to ``dtype``, so that one compilation serves every kind of matrix."""
     result = types.CPointer(dtype.dtype)

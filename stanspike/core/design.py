@@ -27,9 +27,9 @@ class Gram(NamedTuple):
 
 
 class Held(NamedTuple):
-    """One chain's scaled copies of columns: row k holds column ``index[k]``."""
+    """One chain's scaled copies of columns: row k holds column ``which[k]``."""
 
-    index: Array
+    which: Array
     values: Array
 
 
@@ -186,15 +186,15 @@ class Design:
 @inline
 def hold(x: Columns, held: Held, k: int, j: int) -> None:
     """Make row k of ``held`` column j."""
-    if held.index[k] != j:
+    if held.which[k] != j:
         columns.read(x, j, held.values[k])
-        held.index[k] = j
+        held.which[k] = j
 
 
 @inline
 def cross_products(gram: Gram, held: Held, active: Array, size: int, j: int, out: Array) -> None:
     """Write x_j'x_k for the first ``size`` active columns k into ``out``."""
-    last = len(held.index) - 1
+    last = len(held.which) - 1
     for k in range(size):
         i = active[k]
         if gram.slot[i] >= 0:

@@ -19,8 +19,8 @@ class Lasso(NamedTuple):
 def lasso(problem: LinearProblem) -> Lasso:
     """The lasso at the universal penalty σ√(2 log p), with σ re-estimated from the residuals when it is unknown.
 
-    scikit-learn solves it on a working set that grows until no other column would enter, so only a small block of X'X is
-    ever needed.
+    scikit-learn solves it on a working set that grows until no other column would enter, so only a small block of X'X
+    is ever needed.
     """
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import lasso_path

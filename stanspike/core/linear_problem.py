@@ -56,7 +56,7 @@ class LinearProblem:
         precision = gram + (gram if self.slab.zellner else np.eye(len(active))) / variance
         mean = np.linalg.solve(precision, self.response.xty[active])
         residual = self.response.yty - mean @ self.response.xty[active]
-        return mean, precision, max(residual, 1e-13 * self.response.yty)
+        return mean, precision, max(float(residual), 1e-13 * self.response.yty)
 
 
 def _check_independent(design: Design, always: Array) -> None:

@@ -61,7 +61,7 @@ def as_table(data: Any, what: str) -> Any:
         data.columns = pd.Index(names)
         return data
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     if not sparse.issparse(data):
         try:
             data = np.asarray(data)

@@ -1,7 +1,7 @@
 """Run any sampler: warm-up, batches on threads, the stopping rule, progress and Ctrl-C.
 
-A kernel is fixed within a batch, and all chains finish a batch before anything is decided, so the result does not depend
-on the number of threads. Tuning happens in warm-up and again whenever the run has doubled in length.
+A kernel is fixed within a batch, and all chains finish a batch before anything is decided, so the result does not
+depend on the number of threads. Tuning happens in warm-up and again whenever the run has doubled in length.
 """
 
 from concurrent.futures import ThreadPoolExecutor

@@ -1,8 +1,9 @@
 """A square root of (G + λI)⁻¹ for the active block G of a Gram matrix, kept up to date in O(s²).
 
-With A = G + λI the factor is any R with RR' = A⁻¹, one row for each active variable. Rounding errors grow with the square
-root of A's condition number, where an explicit inverse's grow with the number itself; duplicate columns under a wide slab
-need that. For a right-hand side b it also keeps c = R'b, the solution Rc and the explained sum of squares c'c.
+With A = G + λI the factor is any R with RR' = A⁻¹, one row for each active variable. Rounding errors grow with the
+square root of A's condition number, where an explicit inverse's grow with the number itself; duplicate columns under a
+wide slab need that. For a right-hand side b it also keeps c = R'b, the solution Rc and the explained sum of squares
+c'c.
 """
 
 from typing import NamedTuple

@@ -1,8 +1,9 @@
 """The moves of the production engine for the Gaussian model, and the loop that runs them.
 
-Write c_j for P(δ_j = 1 | the rest). The inclusion probability is E[min(c_j, τ)] + E[δ_j (1 − τ/c_j)₊] for any τ. The first
-term is averaged over visits to j and the second over iterations, and τ grows with the rate of visits. So a variable that
-is visited often gets the plain average of c_j, and one that is visited seldom cannot be thrown by a single large c_j.
+Write c_j for P(δ_j = 1 | the rest). The inclusion probability is E[min(c_j, τ)] + E[δ_j (1 − τ/c_j)₊] for any τ. The
+first term is averaged over visits to j and the second over iterations, and τ grows with the rate of visits. So a
+variable that is visited often gets the plain average of c_j, and one that is visited seldom cannot be thrown by a
+single large c_j.
 """
 
 import numpy as np

@@ -1,7 +1,7 @@
 """The linear Gibbs sampler of Atchadé and Bhattacharyya (2019, last appendix), step for step.
 
-The paper fixes σ² and v. When the prior leaves them open they get their own Gibbs steps beside θ's, a Beta prior on q is
-integrated out, and the g slab's density takes the independent slab's place in A_j.
+The paper fixes σ² and v. When the prior leaves them open they get their own Gibbs steps beside θ's, a Beta prior on q
+is integrated out, and the g slab's density takes the independent slab's place in A_j.
 """
 
 import numpy as np

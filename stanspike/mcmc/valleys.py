@@ -1,7 +1,7 @@
 """Find sets of variables that matter together although no single step leads to them.
 
-Two sources feed the samplers' jumps: groups of correlated columns that jointly explain the residual, and the differences
-between chains that have settled in different modes. Dispersed starts are what make the second source work.
+Two sources feed the samplers' jumps: groups of correlated columns that jointly explain the residual, and the
+differences between chains that have settled in different modes. Dispersed starts are what make the second source work.
 """
 
 from collections.abc import Callable

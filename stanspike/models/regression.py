@@ -150,7 +150,7 @@ def _gaussian(
         raise InputError(f"The response y is constant ({own.center[0]:g}), so there is nothing to explain.")
     origin = float(own.center[0]) if intercept else 0.0
     y = (y - origin) * (1 if data.weights is None else np.sqrt(data.weights))
-    problem = LinearProblem.build(design, design.cross(y), y @ y, design.n - bool(intercept), prior, selection)
+    problem = LinearProblem.build(design, design.cross(y), float(y @ y), design.n - bool(intercept), prior, selection)
     posterior = solve_linear(problem, method, settings, **options)
     if intercept:
         add_intercept(posterior, design.n, settings)

@@ -43,11 +43,12 @@ def _walk(
 ) -> float:
     """Visit the models depth first, and return the log of their total weight.
 
-    Level 0 of ``reduced`` is the free columns' X'X plus the slab's precision, bordered by X'y. Level d is the same with the
-    path's d columns eliminated, so a model costs O(1) on average.
+    Level 0 of ``reduced`` is the free columns' X'X plus the slab's precision, bordered by X'y. Level d is the same with
+    the path's d columns eliminated, so a model costs O(1) on average.
 
     If ``shift`` is that log total, ``pip`` and ``sums[0]`` receive the inclusion probabilities and posterior means, and
-    ``chosen`` the models (as bits) at the sorted cumulative probabilities ``points``. If it is NaN, only the total is made.
+    ``chosen`` the models (as bits) at the sorted cumulative probabilities ``points``. If it is NaN, only the total is
+    made.
     """
     m, collect = len(tree.log_odds), not np.isnan(shift)
     top = shift if collect else -np.inf

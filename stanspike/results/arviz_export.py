@@ -9,6 +9,8 @@ from ..core.version import __version__
 from ..frames.schema import Schema
 from .verdict import Verdict
 
+# Variables run along the dimension "column", because ArviZ 1.x cannot summarize one that is called "variable".
+
 #: Without ``variables=``, an export holds at most this many: those of highest probability.
 EXPORTED = 200
 
@@ -24,11 +26,13 @@ def exported_variables(variables: Any, schema: Schema, pip: Array) -> Array:
 def to_arviz(
     groups: dict[str, dict[str, tuple[tuple[str, ...], Array]]], coordinates: dict[str, Any], verdict: Verdict, p: int
 ) -> Any:
-    """An ``InferenceData`` below ArviZ 1.0 and a ``DataTree`` from it on, from (dimensions, values) by name by group."""
+    """An ``InferenceData`` below ArviZ 1.0 and a ``DataTree`` from it on, from (dimensions, values) by name by
+    group.
+    """
     import arviz
     import xarray
 
-    shown = len(coordinates["variable"])
+    shown = len(coordinates["column"])
     attributes = {  # netCDF takes only text and small numbers here
         "inference_library": "stanspike",
         "inference_library_version": __version__,

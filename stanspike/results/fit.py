@@ -157,7 +157,9 @@ class Fit(Result):
         return {name: values[:, None] for name, values in self._draws.scalars.items()}
 
     def _predictors(self, values: Any, columns: Array, offset: Array) -> Iterator[tuple[slice, Array]]:
-        """(draws, rows) linear predictors for bands of rows; ``columns`` are where ``values`` has the visited variables."""
+        """(draws, rows) linear predictors for bands of rows; ``columns`` are where ``values`` has the visited
+        variables.
+        """
         coefficients = self._draws.coefficients[:, self._draws.visited]
         intercept, height = self._scalar_columns().get("intercept", 0.0), max(1, 2**21 // len(self._draws))
         for first in range(0, values.shape[0], height):
@@ -179,7 +181,7 @@ class Fit(Result):
         return data.y, np.concatenate(parts, axis=1) * (1 if data.weights is None else data.weights)
 
     def to_arviz(self, variables: Any = None, log_likelihood: bool = False) -> Any:
-        """The draws for ArviZ: ``coefficient`` and ``included`` by ``variable``, and those of ``parameter_draws``.
+        """The draws for ArviZ: ``coefficient`` and ``included`` by ``column``, and those of ``parameter_draws``.
 
         Parameters
         ----------
@@ -191,17 +193,17 @@ class Fit(Result):
         columns, draws = arviz_export.exported_variables(variables, self._schema, self._pip), self._draws
         sampled = ("chain", "draw")
         posterior = {
-            "coefficient": ((*sampled, "variable"), draws.by_chain(draws.dense(columns))),
-            "included": ((*sampled, "variable"), draws.by_chain(draws.indicators[:, columns].toarray())),
+            "coefficient": ((*sampled, "column"), draws.by_chain(draws.dense(columns))),
+            "included": ((*sampled, "column"), draws.by_chain(draws.indicators[:, columns].toarray())),
         }
         posterior |= {name: (sampled, draws.by_chain(own.to_numpy())) for name, own in self.parameter_draws().items()}
-        groups = {"posterior": posterior}
+        groups: dict[str, Any] = {"posterior": posterior}
         if log_likelihood:
             y, pointwise = self._log_likelihood()
             groups["log_likelihood"] = {"y": ((*sampled, "observation"), draws.by_chain(pointwise))}
             groups["observed_data"] = {"y": (("observation",), y)}
         names = [str(name) for name in self._index[columns]]
-        return arviz_export.to_arviz(groups, {"variable": names}, self._verdict, len(self._pip))
+        return arviz_export.to_arviz(groups, {"column": names}, self._verdict, len(self._pip))
 
     def __repr__(self) -> str:
         top = np.argsort(-self._pip, kind="stable")[:10]

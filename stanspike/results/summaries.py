@@ -30,7 +30,9 @@ def spread_table(draws: Draws, level: float) -> dict[str, Array]:
 
 
 def discoveries(probabilities: Array, fdr: float) -> Array:
-    """Positions of the longest list, from the most probable down, whose expected share of false entries is at most fdr."""
+    """Positions of the longest list, from the most probable down, whose expected share of false entries is at most
+    fdr.
+    """
     if isinstance(fdr, bool) or not isinstance(fdr, int | float | np.floating) or not 0 <= fdr <= 1:
         raise InputError(f"fdr must lie between 0 and 1, not {fdr!r}.")
     candidates = np.flatnonzero(probabilities > 0)

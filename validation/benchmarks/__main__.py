@@ -12,8 +12,8 @@ BENCHMARKS = ["linear", "accuracy"]
 PAGE = Path(__file__).parents[2] / "docs" / "performance.md"
 HEAD = """# Performance
 
-`python -m validation.benchmarks` writes this page; [development.md](development.md) says what it needs. Each comparison \
-is made within one run, with nothing else running. Compilation is excluded unless stated.
+`python -m validation.benchmarks` writes this page; [development.md](development.md) says what it needs. Each \
+comparison is made within one run, with nothing else running. Compilation is excluded unless stated.
 """
 
 

@@ -1,0 +1,77 @@
+"""Flags that several commands share, and their translation into library arguments."""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from typing import Any
+
+import stanspike as ss
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _number_or_pair(text: str) -> tuple[float, ...]:
+    try:
+        values = tuple(map(float, text.split(",")))
+    except ValueError:
+        values = ()
+    if len(values) not in (1, 2):
+        raise ArgumentTypeError(f"expected a number, or two joined by a comma, not {text!r}")
+    return values
+
+
+def add_prior(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("prior (what is not given is learned)")
+    group.add_argument(
+        "--inclusion", type=_number_or_pair, metavar="Q|A,B", help="a probability, or a Beta prior on it"
+    )
+    group.add_argument("--slab", default="independent", choices=["independent", "g"])
+    group.add_argument(
+        "--slab-variance", type=_number_or_pair, metavar="V|A,B", help="v, or an inverse gamma prior on it"
+    )
+    group.add_argument("--noise-variance", type=float, metavar="S2")
+    group.add_argument("--max-size", type=int, metavar="S", help="the most variables in a model")
+
+
+def prior(arguments: Namespace) -> Any:
+    def field(values: tuple[float, ...] | None, distribution: Any) -> Any:
+        return None if values is None else values[0] if len(values) == 1 else distribution(*values)
+
+    return ss.Prior(
+        field(arguments.inclusion, ss.Beta),
+        arguments.slab,
+        field(arguments.slab_variance, ss.InvGamma),
+        arguments.noise_variance,
+        arguments.max_size,
+    )
+
+
+def add_run(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("run")
+    group.add_argument("--seed", type=int, help="makes the result repeatable")
+    group.add_argument("--chains", type=int)
+    group.add_argument("--draws", type=int, help="for each chain (default: until the tolerance is met)")
+    group.add_argument("--tolerance", type=float, help="the largest Monte Carlo error in a probability")
+    group.add_argument("--max-steps", type=int, help="each chain's budget")
+    group.add_argument("--jobs", type=int, dest="n_jobs", metavar="N", help="threads (default: every core)")
+    group.add_argument("--progress", action="store_const", const=True, help="show progress even when not on a terminal")
+
+
+def given(arguments: Namespace, *keys: str) -> dict[str, Any]:
+    """The named flags that the user gave; the library's defaults stand for the rest."""
+    return {key: getattr(arguments, key) for key in keys if getattr(arguments, key) is not None}
+
+
+def run(arguments: Namespace) -> dict[str, Any]:
+    return given(arguments, "seed", "chains", "draws", "tolerance", "max_steps", "n_jobs", "progress")
+
+
+def add_output(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("output")
+    group.add_argument(
+        "--format",
+        default="text",
+        choices=["text", "csv", "json"],
+        help="text shows the highlights; csv and json hold the whole table",
+    )
+    group.add_argument("--fdr", type=float, default=0.1, help="false discovery rate of the selection (default: 0.1)")

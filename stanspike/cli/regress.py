@@ -1,0 +1,48 @@
+"""Find which columns of a table matter for a response."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+import stanspike as ss
+
+from . import options, output, source
+
+
+def add_model(parser: ArgumentParser) -> None:
+    """The flags that define a regression."""
+    source.configure(parser)
+    group = parser.add_argument_group("model")
+    group.add_argument("--response", required=True, metavar="COLUMN")
+    group.add_argument("--method", help="gibbs (default), paper or exact")
+    group.add_argument("--always", type=options.names, action="extend", metavar="A,B", help="columns in every model")
+    group.add_argument("--weights", metavar="COLUMN", help="how many times each row counts")
+    group.add_argument("--offset", metavar="COLUMN", help="added to the linear predictor")
+    group.add_argument("--no-intercept", action="store_false", dest="intercept")
+    group.add_argument("--no-standardize", action="store_false", dest="standardize")
+    options.add_prior(parser)
+    options.add_run(parser)
+
+
+def model(arguments: Namespace) -> dict[str, Any]:
+    """Read the table, and return the arguments of ``regress``."""
+    roles = options.given(arguments, "response", "weights", "offset")
+    frame = source.read(arguments)
+    for role, name in roles.items():
+        source.require(frame, [name], f"--{role}")
+    vectors = {"y" if role == "response" else role: frame[name] for role, name in roles.items()}
+    return {
+        "X": frame.drop(columns=list(roles.values())),
+        "prior": options.prior(arguments),
+        **vectors,
+        **options.given(arguments, "method", "always", "intercept", "standardize", "missing"),
+        **options.run(arguments),
+    }
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_model(parser)
+    options.add_output(parser)
+
+
+def run(arguments: Namespace) -> int:
+    return output.show_fit(ss.regress(**model(arguments)), arguments)
