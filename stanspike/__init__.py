@@ -10,18 +10,22 @@ from .core.errors import ConvergenceWarning, InputError, StanspikeWarning
 from .core.version import __version__
 
 if TYPE_CHECKING:
+    from . import theory
     from .core.priors import Beta, InvGamma, Prior
     from .models.regression import regress
+    from .results.comparison import Comparison, compare
     from .results.fit import Fit
 
 _HOMES = {
     "core.priors": ["Beta", "InvGamma", "Prior"],
     "models.regression": ["regress"],
+    "results.comparison": ["Comparison", "compare"],
     "results.fit": ["Fit"],
 }
 
 __all__ = [
     "Beta",
+    "Comparison",
     "ConvergenceWarning",
     "Fit",
     "InputError",
@@ -29,11 +33,15 @@ __all__ = [
     "Prior",
     "StanspikeWarning",
     "__version__",
+    "compare",
     "regress",
+    "theory",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "theory":
+        return importlib.import_module(f"{__name__}.theory")
     for module, names in _HOMES.items():
         if name in names:
             globals()[name] = getattr(importlib.import_module(f"{__name__}.{module}"), name)

@@ -30,7 +30,7 @@ def brute_force(X, y, prior, always=()):
     """Inclusion probabilities and means from each model's n × n covariance matrix."""
     (n, p), Z, y = X.shape, standardized(X), y - y.mean()
     free = [j for j in range(p) if j not in always]
-    inclusion = ss.Beta(1, max(1, len(free) / 5)) if prior.inclusion is None else prior.inclusion
+    inclusion = ss.Beta(1, max(2, len(free) / 5)) if prior.inclusion is None else prior.inclusion
     v = prior.slab_variance or ss.InvGamma(1, 0.1 * (n if prior.slab == "g" else 1))
     grid, log_prior = np.array([v]), 0.0
     if isinstance(v, ss.InvGamma):
@@ -77,3 +77,10 @@ PRIORS = {
     "cap": (ss.Prior(0.7, slab_variance=0.2, max_size=2), ()),
     "always, cap": (ss.Prior(max_size=4), (1, 5)),
 }
+
+
+def hidden_pair(seed, p, c):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((200, p))
+    X[:, 1] = 0.98 * X[:, 0] + np.sqrt(1 - 0.98**2) * X[:, 1]
+    return X, c * (X[:, 0] - X[:, 1]) + rng.standard_normal(200)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import PRIORS, brute_force, small, z_scores
+from helpers import PRIORS, brute_force, hidden_pair, small, z_scores
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -82,13 +82,6 @@ def test_without_the_gram_matrix_the_answer_is_the_same(monkeypatch):
     monkeypatch.setattr(design, "FULL_GRAM", 10)
     cached = ss.regress(X, y, seed=1, tolerance=0.005)
     assert z_scores(cached, full.pip, full.pip_mcse).max() < 4.5
-
-
-def hidden_pair(seed, p, c):
-    rng = np.random.default_rng(seed)
-    X = rng.standard_normal((200, p))
-    X[:, 1] = 0.98 * X[:, 0] + np.sqrt(1 - 0.98**2) * X[:, 1]
-    return X, c * (X[:, 0] - X[:, 1]) + rng.standard_normal(200)
 
 
 def test_crosses_the_valley_of_a_pair():

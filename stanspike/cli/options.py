@@ -66,7 +66,7 @@ def run(arguments: Namespace) -> dict[str, Any]:
     return given(arguments, "seed", "chains", "draws", "tolerance", "max_steps", "n_jobs", "progress")
 
 
-def add_output(parser: ArgumentParser) -> None:
+def add_output(parser: ArgumentParser, selection: bool = True) -> None:
     group = parser.add_argument_group("output")
     group.add_argument(
         "--format",
@@ -74,4 +74,7 @@ def add_output(parser: ArgumentParser) -> None:
         choices=["text", "csv", "json"],
         help="text shows the highlights; csv and json hold the whole table",
     )
-    group.add_argument("--fdr", type=float, default=0.1, help="false discovery rate of the selection (default: 0.1)")
+    if selection:
+        group.add_argument(
+            "--fdr", type=float, default=0.1, help="false discovery rate of the selection (default: 0.1)"
+        )

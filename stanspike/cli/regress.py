@@ -13,7 +13,8 @@ def add_model(parser: ArgumentParser) -> None:
     source.configure(parser)
     group = parser.add_argument_group("model")
     group.add_argument("--response", required=True, metavar="COLUMN")
-    group.add_argument("--method", help="gibbs (default), paper or exact")
+    group.add_argument("--method", help="gibbs (default), paper, exact or stan")
+    group.add_argument("--runner", choices=["auto", "cmdstan", "stanli"], help="what runs Stan")
     group.add_argument("--always", type=options.names, action="extend", metavar="A,B", help="columns in every model")
     group.add_argument("--weights", metavar="COLUMN", help="how many times each row counts")
     group.add_argument("--offset", metavar="COLUMN", help="added to the linear predictor")
@@ -34,7 +35,7 @@ def model(arguments: Namespace) -> dict[str, Any]:
         "X": frame.drop(columns=list(roles.values())),
         "prior": options.prior(arguments),
         **vectors,
-        **options.given(arguments, "method", "always", "intercept", "standardize", "missing"),
+        **options.given(arguments, "method", "runner", "always", "intercept", "standardize", "missing"),
         **options.run(arguments),
     }
 

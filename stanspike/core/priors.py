@@ -42,7 +42,7 @@ class Prior:
     ----------
     inclusion : float, array of shape (p,), Series or Beta, optional
         Each variable's prior probability of having an effect. A Series is matched by name.
-        Default: Beta(1, max(1, p/5)).
+        Default: Beta(1, max(2, p/5)).
     slab : {"independent", "g"}
         θ_j ~ N(0, σ²v), or Zellner's θ_δ ~ N(0, σ²v (X_δ'X_δ)⁻¹) for the Gaussian family.
     slab_variance : float or InvGamma, optional
@@ -129,7 +129,7 @@ def resolve_selection(prior: Prior, usable: Array, always: Array) -> Selection:
     free = usable.copy()
     free[always] = False
     p, count = len(free), int(free.sum())
-    inclusion = Beta(1, max(1, count / 5)) if prior.inclusion is None else prior.inclusion
+    inclusion = Beta(1, max(2, count / 5)) if prior.inclusion is None else prior.inclusion
     log_odds, growth, beta = np.zeros(p), np.zeros(count + 1), np.empty(0)
     if isinstance(inclusion, Beta):
         size = np.arange(count)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.compiled import Array
 from ..core.draws import Posterior
+from ..core.errors import InputError, check_choice
 from ..core.linear_problem import LinearProblem
 from ..core.settings import Settings
 from ..mcmc.driver import run_chains
@@ -14,8 +15,20 @@ from ..mcmc.linear import LinearSampler
 from ..mcmc.paper_linear import PaperLinearSampler
 from ..mcmc.protocol import Sampler
 from ..reference.exact import enumerate_posterior
+from ..reference.stan import run_stan
+from ..reference.stan_linear import linear_job
 
-METHODS = ("gibbs", "paper", "exact")
+#: Each method, with the options that only it takes.
+METHODS: dict[str, tuple[str, ...]] = {"gibbs": (), "paper": (), "exact": (), "stan": ("runner", "program")}
+
+
+def method_options(method: str, **options: Any) -> dict[str, Any]:
+    """The options that were given, which must be the method's own."""
+    check_choice("method", method, METHODS)
+    given = {name: value for name, value in options.items() if value is not None}
+    for name in given.keys() - METHODS[method]:
+        raise InputError(f"{name} does not apply to method={method!r}.")
+    return given
 
 
 def solve_linear(
@@ -23,6 +36,9 @@ def solve_linear(
 ) -> Posterior:
     if method == "exact":
         return enumerate_posterior(problem, settings)
+    if method == "stan":
+        job = linear_job(problem, options.pop("program", "matched"))
+        return run_stan(job, problem.design.p, settings, **options)
     if method == "paper":
         return _audited(run_chains(PaperLinearSampler(problem), settings), LinearSampler(problem, joint), settings)
     return run_chains(LinearSampler(problem, joint), settings)

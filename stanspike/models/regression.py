@@ -7,7 +7,7 @@ import numpy as np
 from ..core.compiled import Array
 from ..core.design import Design
 from ..core.draws import Posterior
-from ..core.errors import InputError, check_choice
+from ..core.errors import InputError
 from ..core.linear_problem import LinearProblem
 from ..core.priors import Prior, Selection
 from ..core.settings import Settings
@@ -17,7 +17,7 @@ from ..frames.dataset import Dataset, finite, prepare
 from ..likelihoods import find_family
 from ..results.fit import Fit, Training
 from .assembly import Units, assemble, checked_prior, selection_for
-from .methods import METHODS, solve_linear
+from .methods import method_options, solve_linear
 
 
 def regress(
@@ -40,6 +40,8 @@ def regress(
     *,
     missing: str = "raise",
     max_steps: int | None = None,
+    runner: str | None = None,
+    program: str | None = None,
 ) -> Fit:
     """Find which columns of ``X`` matter for ``y``, and how sure that is.
 
@@ -78,6 +80,10 @@ def regress(
         Refuse missing values, drop their rows, or fill in X's with column means.
     max_steps : int, optional
         Each chain's budget when ``draws`` is None; by default 10⁸, about half a minute.
+    runner : {"auto", "cmdstan", "stanli"}, optional
+        For ``method="stan"``. By default CmdStan if one is installed, else stanli.
+    program : {"matched", "paper"}, optional
+        For ``method="stan"``: the working program, or the paper's density as written.
 
     Returns
     -------
@@ -85,7 +91,7 @@ def regress(
         If ``converged`` is false, a ``ConvergenceWarning`` has said why.
     """
     likelihood, prior = find_family(family)(), checked_prior(prior)
-    check_choice("method", method, METHODS)
+    options = method_options(method, runner=runner, program=program)
     settings = Settings.checked(chains, draws, tolerance, max_steps, seed, n_jobs, progress)
     always = [] if always is None else [always] if np.isscalar(always) else list(always)
     data = prepare(X, {"y": y, "weights": weights, "offset": offset}, missing, reference=always)
@@ -97,7 +103,7 @@ def regress(
     with single_threaded_blas():
         design = data.design(training.weights, intercept, standardize, settings.threads)
         selection = selection_for(prior, data.schema, design.usable, always)
-        posterior, units, spike = _gaussian(design, training, intercept, prior, selection, method, settings)
+        posterior, units, spike = _gaussian(design, training, intercept, prior, selection, method, settings, **options)
         return assemble(
             posterior,
             method,

@@ -1,0 +1,63 @@
+"""Check the production engine against Stan on your own data. Exits with 1 unless they agree."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+import stanspike as ss
+
+from ..core.errors import check_count, listing
+from . import options, output, regress
+
+
+def configure(parser: ArgumentParser) -> None:
+    regress.add_model(parser)
+    parser.add_argument(
+        "--max-columns",
+        type=int,
+        metavar="P",
+        help="check on this many of the most probable columns (default: 8, or 5 if not Gaussian)",
+    )
+    options.add_output(parser, selection=False)
+
+
+def _subset(model: dict[str, Any], most: int) -> dict[str, Any]:
+    """The same regression on its encoded variables, cut to the most probable if there are too many."""
+    import pandas as pd
+
+    from ..frames.dataset import prepare
+
+    vectors = {name: model.get(name) for name in ("y", "weights", "offset", "trials")}
+    data = prepare(model["X"], vectors, model["missing"], reference=model.get("always", []))
+    X = pd.DataFrame(data.values, data.vectors["y"].index, data.schema.names)
+    always = list(X.columns[data.schema.locate(model.get("always", []), "always")])
+    model = model | data.vectors | {"X": X, "always": always}
+    if X.shape[1] - len(always) > most:
+        pip = ss.regress(**model | {"method": "gibbs", "draws": None, "tolerance": 0.05}).pip
+        kept = list(pip.drop(always).nlargest(most).index)
+        print(
+            f"Stan cannot sum over {len(pip)} columns, so the check is on a subset, the {most} most probable: "
+            f"{listing(kept, most)}.",
+            file=sys.stderr,
+        )
+        model["X"] = X[always + kept]
+    return model
+
+
+def run(arguments: Namespace) -> int:
+    model = regress.model(arguments)
+    stan = {"method": "stan", "draws": None, "runner": model.pop("runner", None)}
+    default = 8 if model.get("family", "gaussian") == "gaussian" else 5
+    model = _subset(
+        model, check_count("--max-columns", default if arguments.max_columns is None else arguments.max_columns)
+    )
+    fit, reference = ss.regress(**model), ss.regress(**model | stan)
+    comparison = ss.compare(fit, reference)
+    pip = comparison.table.query("quantity == 'pip'")[["variable", "fit", "reference"]]
+    pip.columns = ["variable", fit.method, f"Stan ({reference.info['runner']})"]
+    output.show(
+        fit, comparison.table, f"{pip.to_string(index=False, float_format='{:.3f}'.format)}\n\n{comparison}", arguments
+    )
+    if not comparison.passed and arguments.format != "text":
+        print(*comparison.reasons, sep="\n", file=sys.stderr)
+    return 0 if comparison.passed else 1

@@ -1,0 +1,1 @@
+"""One module for each study; each has `run(quick)`, which returns an `Outcome`."""

@@ -1,0 +1,58 @@
+"""What a study reports, and small tools for making it."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+import stanspike as ss
+
+MET, NOT_MET = "met", "hypotheses not met"
+
+
+@dataclass
+class Outcome:
+    """A study passes if each of its ``criteria`` holds and it catches each of its negative ``controls``."""
+
+    title: str
+    method: str
+    criteria: dict[str, bool] = field(default_factory=dict)
+    controls: dict[str, bool] = field(default_factory=dict)
+    tables: list[pd.DataFrame] = field(default_factory=list)
+    figures: list[Figure] = field(default_factory=list)
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.criteria and self.controls and all(self.criteria.values()) and all(self.controls.values()))
+
+    def findings(self) -> list[str]:
+        return [f"{'Holds' if ok else 'FAILS'}: {text}" for text, ok in self.criteria.items()] + [
+            f"Negative control {'caught' if ok else 'MISSED'}: {text}" for text, ok in self.controls.items()
+        ]
+
+    def panels(self, count: int = 1, rows: int = 1) -> Any:
+        self.figures.append(Figure(figsize=(min(2.6 * count + 1.5, 7.4), 2.5 * rows + 0.3), layout="constrained"))
+        return self.figures[-1].subplots(rows, count)
+
+
+def hypotheses(conditions: dict[str, bool]) -> str:
+    failed = [name for name, ok in conditions.items() if not ok]
+    return f"{NOT_MET}: {'; '.join(failed)}" if failed else MET
+
+
+def slope(x: Any, y: Any) -> float:
+    """Of log y on log x."""
+    return float(np.polyfit(np.log(np.asarray(x, float)), np.log(np.asarray(y, float)), 1)[0])
+
+
+def quietly(function: Any, *arguments: Any, **options: Any) -> Any:
+    """For fits whose verdict is read from the result, or that are short on purpose."""
+    with warnings.catch_warnings(action="ignore", category=ss.StanspikeWarning):
+        return function(*arguments, **options)
+
+
+def paper_fit(X: np.ndarray, y: np.ndarray, prior: ss.Prior, **options: Any) -> ss.Fit:
+    return quietly(ss.regress, X, y, prior=prior, intercept=False, standardize=False, **{"seed": 0} | options)
