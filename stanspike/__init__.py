@@ -12,12 +12,14 @@ from .core.version import __version__
 if TYPE_CHECKING:
     from . import theory
     from .core.priors import Beta, InvGamma, Prior
+    from .models.custom import sample
     from .models.regression import regress
     from .results.comparison import Comparison, compare
     from .results.fit import Fit
 
 _HOMES = {
     "core.priors": ["Beta", "InvGamma", "Prior"],
+    "models.custom": ["sample"],
     "models.regression": ["regress"],
     "results.comparison": ["Comparison", "compare"],
     "results.fit": ["Fit"],
@@ -35,6 +37,7 @@ __all__ = [
     "__version__",
     "compare",
     "regress",
+    "sample",
     "theory",
 ]
 

@@ -13,6 +13,9 @@ def add_model(parser: ArgumentParser) -> None:
     source.configure(parser)
     group = parser.add_argument_group("model")
     group.add_argument("--response", required=True, metavar="COLUMN")
+    group.add_argument("--family", help="gaussian (default), binomial, poisson, negative_binomial or quantile")
+    group.add_argument("--trials", metavar="COLUMN", help="for binomial, when the response counts successes")
+    group.add_argument("--quantile", type=float, help="for quantile (default: 0.5)")
     group.add_argument("--method", help="gibbs (default), paper, exact or stan")
     group.add_argument("--runner", choices=["auto", "cmdstan", "stanli"], help="what runs Stan")
     group.add_argument("--always", type=options.names, action="extend", metavar="A,B", help="columns in every model")
@@ -26,7 +29,7 @@ def add_model(parser: ArgumentParser) -> None:
 
 def model(arguments: Namespace) -> dict[str, Any]:
     """Read the table, and return the arguments of ``regress``."""
-    roles = options.given(arguments, "response", "weights", "offset")
+    roles = options.given(arguments, "response", "weights", "offset", "trials")
     frame = source.read(arguments)
     for role, name in roles.items():
         source.require(frame, [name], f"--{role}")
@@ -35,7 +38,9 @@ def model(arguments: Namespace) -> dict[str, Any]:
         "X": frame.drop(columns=list(roles.values())),
         "prior": options.prior(arguments),
         **vectors,
-        **options.given(arguments, "method", "runner", "always", "intercept", "standardize", "missing"),
+        **options.given(
+            arguments, "family", "quantile", "method", "runner", "always", "intercept", "standardize", "missing"
+        ),
         **options.run(arguments),
     }
 

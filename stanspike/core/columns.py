@@ -1,20 +1,22 @@
 """Compiled access to the columns of a matrix as it lies in memory, centred and scaled on the way out."""
 
+import functools
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from scipy import sparse
 
-from .compiled import Array, inline, inner, kernel, pointer
+from .compiled import Array, c_function, call, inline, kernel
 
-_KINDS = [np.dtype(kind) for kind in (np.float64, np.float32, np.int8, np.uint8, np.int16, np.int32, np.int64)]
+_KINDS = {np.dtype(kind) for kind in "bBhHiIlLqQfd"}
 
 
 class Columns(NamedTuple):
     """Column j reads as (x_j − center[j]) · gain[j] · row_gain. Whoever holds this must keep the matrix alive."""
 
     n: int
-    kind: int  # index into _KINDS
+    reader: int  # the address of _copy_column for the matrix's type
     address: int
     row_step: int
     column_step: int
@@ -44,7 +46,7 @@ def readable(matrix: Any) -> Any:
 def describe(matrix: Any, row_gain: Array) -> tuple[Columns, tuple[Array, ...]]:
     """Unscaled columns of a ``readable`` matrix, and the arrays that they point into."""
     n, p = matrix.shape
-    kind = _KINDS.index(matrix.dtype)
+    reader = _reader(matrix.dtype).address
     if sparse.issparse(matrix):
         held = (
             matrix.data,
@@ -52,45 +54,62 @@ def describe(matrix: Any, row_gain: Array) -> tuple[Columns, tuple[Array, ...]]:
             np.ascontiguousarray(matrix.indices, np.int32),
         )
         place = (held[0].ctypes.data, 0, 0, held[1].ctypes.data, held[2].ctypes.data)
-        return Columns(n, kind, *place, np.zeros(p), np.ones(p), row_gain), held
+        return Columns(n, reader, *place, np.zeros(p), np.ones(p), row_gain), held
     row_step, column_step = (stride // matrix.itemsize for stride in matrix.strides)
-    columns = Columns(n, kind, matrix.ctypes.data, row_step, column_step, 0, 0, np.zeros(p), np.ones(p), row_gain)
+    columns = Columns(n, reader, matrix.ctypes.data, row_step, column_step, 0, 0, np.zeros(p), np.ones(p), row_gain)
     return columns, (matrix,)
 
 
-@inline
-def _read(x: Columns, values: Any, j: int, first: int, count: int, out: Array) -> None:
-    center, gain = x.center[j], x.gain[j]
-    if x.starts == 0:
-        start = j * x.column_step + first * x.row_step
-        for i in range(count):
-            out[i] = (values[start + i * x.row_step] - center) * gain
-    else:
-        starts, rows = pointer(x.starts, np.int64), pointer(x.rows, np.int32)
+def _copy_column(
+    values: Any,
+    starts: Any,
+    rows: Any,
+    is_sparse: int,
+    j: int,
+    origin: int,
+    step: int,
+    first: int,
+    count: int,
+    center: float,
+    gain: float,
+    out: Any,
+) -> float:
+    if is_sparse:
         for i in range(count):
             out[i] = -center * gain
         for entry in range(starts[j], starts[j + 1]):
             if first <= rows[entry] < first + count:
                 out[rows[entry] - first] = (values[entry] - center) * gain
+    else:
+        for i in range(count):
+            out[i] = (values[origin + i * step] - center) * gain
+    return 0.0
 
 
-@inner
+@functools.cache
+def _reader(dtype: np.dtype) -> Any:
+    """Engines call this through its address, so that one compilation of them serves every kind of matrix."""
+    pointer, whole, real = numba.types.CPointer, numba.int64, numba.float64
+    arguments = (
+        pointer(numba.from_dtype(dtype)),
+        pointer(whole),
+        pointer(numba.int32),
+        *[whole] * 6,
+        real,
+        real,
+        pointer(real),
+    )
+    return c_function(real(*arguments))(_copy_column)
+
+
+@inline
 def read_rows(x: Columns, j: int, first: int, count: int, out: Array) -> None:
     """Write ``count`` entries of column j, from row ``first`` on, into ``out``."""
-    if x.kind == 0:
-        _read(x, pointer(x.address, np.float64), j, first, count, out)
-    elif x.kind == 1:
-        _read(x, pointer(x.address, np.float32), j, first, count, out)
-    elif x.kind == 2:
-        _read(x, pointer(x.address, np.int8), j, first, count, out)
-    elif x.kind == 3:
-        _read(x, pointer(x.address, np.uint8), j, first, count, out)
-    elif x.kind == 4:
-        _read(x, pointer(x.address, np.int16), j, first, count, out)
-    elif x.kind == 5:
-        _read(x, pointer(x.address, np.int32), j, first, count, out)
-    else:
-        _read(x, pointer(x.address, np.int64), j, first, count, out)
+    origin = j * x.column_step + first * x.row_step
+    call(
+        x.reader,
+        (x.address, x.starts, x.rows, x.starts, j, origin, x.row_step, first, count, x.center[j], x.gain[j], out),
+    )
     if len(x.row_gain):
         for i in range(count):
             out[i] *= x.row_gain[first + i]

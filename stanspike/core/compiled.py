@@ -12,16 +12,22 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event, types
+from llvmlite import ir
+from numba.core import cgutils, event, types
 from numba.extending import intrinsic
 
 Array = np.ndarray[Any, Any]
 Rng = np.random.Generator
 
-FAST_MATH = {"reassoc", "contract", "nsz"}
 _njit: Any = numba.njit  # its stubs omit the wrapper options
 _intrinsic: Any = intrinsic
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": FAST_MATH, "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 
 #: A function that Python calls; cached on disk.
 kernel: Callable[[Any], Any] = _njit(cache=True, **_OPTIONS)
@@ -31,15 +37,24 @@ inner: Callable[[Any], Any] = _njit(no_cpython_wrapper=True, **_OPTIONS)
 inline: Callable[[Any], Any] = _njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
 
+def c_function(signature: Any) -> Callable[[Any], Any]:
+    """A function with a fixed address, for ``call``; cached on disk."""
+    return numba.cfunc(signature, cache=True, error_model="numpy", fastmath=_OPTIONS["fastmath"])
+
+
 @_intrinsic
-def pointer(_context: Any, address: Any, dtype: Any) -> Any:
-    """Read an integer address as a pointer to ``dtype``, so that one compilation serves every kind of matrix."""
-    result = types.CPointer(dtype.dtype)
+def call(_context: Any, address: Any, arguments: Any) -> Any:
+    """Call the C function at ``address``, which returns a double. Arrays in the tuple are passed as pointers."""
 
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(result))
+    def generate(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+        values = [
+            context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
+            for kind, value in zip(arguments, cgutils.unpack_tuple(builder, given[1]), strict=True)
+        ]
+        function = ir.FunctionType(ir.DoubleType(), [value.type for value in values])
+        return builder.call(builder.inttoptr(given[0], function.as_pointer()), values)
 
-    return result(types.int64, dtype), generate
+    return types.float64(types.int64, arguments), generate
 
 
 @inline
@@ -48,6 +63,12 @@ def dot(a: Array, b: Array, n: int) -> float:
     for i in range(n):
         total += a[i] * b[i]
     return total
+
+
+@inline
+def is_finite(x: float) -> bool:
+    """numba's ``isfinite`` tests x − x, which the reordering of sums folds away."""
+    return abs(x) < np.inf
 
 
 @inline
@@ -62,7 +83,7 @@ class _Announcer(event.Listener):
         if not self.said:
             self.said = True
             print(
-                "Compiling for this machine. This takes up to half a minute, and is kept for later runs.",
+                "Compiling for this machine. This takes up to a minute, and is kept for later runs.",
                 file=sys.stderr,
                 flush=True,
             )

@@ -7,7 +7,7 @@ import numpy as np
 
 from . import columns
 from .columns import Columns
-from .compiled import Array, dot, inline
+from .compiled import Array, dot, inline, inner
 from .neighbours import Groups, groups_from_gram, groups_from_sketch
 from .threads import thread_map
 
@@ -94,10 +94,12 @@ class Design:
         width = max(8, entries // max(self.rows, 1))
         return [slice(start, min(start + width, self.p)) for start in range(0, self.p, width)]
 
-    def take(self, indices: Array, first: int = 0, count: int | None = None) -> Array:
-        """The chosen columns as the rows of a dense array."""
+    def take(self, indices: Array, first: int = 0, count: int | None = None, weighted: bool = True) -> Array:
+        """The chosen columns as the rows of a dense array, times the roots of the weights if ``weighted``."""
         out = np.empty((len(indices), self.rows if count is None else count))
-        columns.read_block(self.columns, np.ascontiguousarray(indices, dtype=np.int64), first, out)
+        columns.read_block(
+            self.columns if weighted else self.unweighted, np.ascontiguousarray(indices, dtype=np.int64), first, out
+        )
         return out
 
     def map_blocks(self, function: Any) -> None:
@@ -183,7 +185,7 @@ class Design:
         return groups_from_sketch(signs.view(np.uint64).ravel(), self.columns, self.diagonal)
 
 
-@inline
+@inner
 def hold(x: Columns, held: Held, k: int, j: int) -> None:
     """Make row k of ``held`` column j."""
     if held.which[k] != j:

@@ -21,7 +21,7 @@ _DAY = (
 _DATE = rf"(?:[a-z]+,? )?(?:{_DAY})(?:[t ,]+{_TIME})?|{_TIME}"
 
 
-def place(series: pd.Series, position: int) -> str:
+def place(series: pd.Series, position: Any) -> str:
     """Name a cell's row by its label, in the words of the index if it has a name."""
     label = series.index[position]
     label = label.item() if isinstance(label, np.generic) else label

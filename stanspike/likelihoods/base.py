@@ -1,23 +1,115 @@
 """What a family provides."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
-from ..core.compiled import Array, Rng
+import numpy as np
+import pandas as pd
+from numba import types
+
+from ..core.compiled import Array, Rng, c_function
+from ..core.errors import InputError
+from ..core.priors import InvGamma
+from ..frames import cells
+from ..frames.dataset import finite
+
+_VECTOR = types.CPointer(types.float64)
+_SIGNATURE = types.float64(types.int64, _VECTOR, _VECTOR, _VECTOR, types.float64, types.int64, _VECTOR)
+
+#: Compiles ``f(n, eta, y, weights, log_parameter, complete, score)``, which returns ℓ and writes ∂ℓ/∂η into ``score``.
+#: ``y`` is ``Observed.data``. Terms without η, the parameter's log prior among them, are needed only when ``complete``.
+log_likelihood: Callable[[Any], Any] = c_function(_SIGNATURE)
+
+
+@dataclass
+class Observed:
+    """A checked response."""
+
+    y: Array  # as numbers, in the user's units
+    data: Array  # what the compiled ℓ reads: n responses, then whatever else the family wants
+    start: float = 0.0  # a first value of the intercept
+    origin: float = 0.0  # the engine's η, times unit, plus origin, is the user's
+    unit: float = 1.0
+    parameter: float | None = None  # a first value of the family's own parameter, if it is learned
+    notes: list[str] = field(default_factory=list)
 
 
 @dataclass
 class Family:
-    """How a response depends on the linear predictor η. Fields hold what a saved fit must remember.
+    """How a response depends on the linear predictor η. Its fields are saved with a fit.
 
-    In the methods, η has one row for each draw, and each of ``scalars`` is a column of the same height.
+    In ``mean``, ``simulate`` and ``log_density``, η has one row a draw, and each of ``scalars`` is a column as high.
     """
+
+    compiled: ClassVar[Any] = None
+    default_slab: ClassVar[InvGamma]
+    linear: ClassVar[bool] = False  # whether ``mean`` is η itself, and the parameter is in its units
+    parameter: ClassVar[str | None] = None  # the name of a positive parameter that the family learns
+    options: ClassVar[tuple[str, ...]] = ()  # which of trials, quantile and noise_variance it takes
+    stan_code: ClassVar[int | None] = None  # its number in stan/glm.stan
 
     @property
     def name(self) -> str:
         return type(self).__module__.rpartition(".")[2]
+
+    def observe(
+        self,
+        y: pd.Series,
+        weights: Array,
+        offset: Array,
+        trials: Array | None,
+        intercept: bool,
+        noise_variance: float | None,
+    ) -> Observed:
+        """Check the response. ``weights`` include the trials."""
+        raise NotImplementedError
+
+    def information(self, eta: Array, y: Array, parameter: float) -> Array:
+        """About −∂²ℓ/∂η² for each row of unit weight. It shapes proposals, so an error costs only speed."""
+        raise NotImplementedError
+
+    def misfit(self, eta: Array, observed: Observed, weights: Array) -> str | None:
+        """A warning, if the fitted η shows that the family overstates the evidence."""
+        return None
+
+    def mean(self, eta: Array) -> Array:
+        return eta
 
     def simulate(self, eta: Array, scalars: dict[str, Array], trials: Array | None, rng: Rng) -> Array:
         raise NotImplementedError
 
     def log_density(self, y: Array, eta: Array, scalars: dict[str, Array], trials: Array | None) -> Array:
         raise NotImplementedError
+
+
+def refuse_where(bad: Array, series: pd.Series, what: str, rule: str) -> None:
+    for position in np.flatnonzero(bad)[:1]:
+        raise InputError(
+            f"{what} is {cells.label(series.iloc[position])} in {cells.place(series, position)}, but {rule}."
+        )
+
+
+def counts(series: pd.Series, what: str) -> Array:
+    values = finite(series, what)
+    refuse_where((values < 0) | (values != values.round()), series, what, "counts must be whole numbers from 0 up")
+    return values
+
+
+def observe_counts(y: pd.Series, weights: Array, offset: Array) -> Observed:
+    values = counts(y, "y")
+    used = values[weights > 0]
+    if np.ptp(used) == 0 and (used[0] == 0 or np.ptp(offset) == 0):
+        raise InputError(f"The response y is constant ({used[0]:g}), so there is nothing to explain.")
+    log_exposure = offset.max() + np.log(weights @ np.exp(offset - offset.max()))
+    return Observed(values, values, np.log(weights @ values) - log_exposure)
+
+
+def exp(eta: Array) -> Array:
+    """A rate that stays finite however far a row lies from the data."""
+    return np.exp(np.minimum(eta, 300))
+
+
+def draw_counts(rate: Array, rng: Rng) -> Array:
+    """Poisson draws; a rate too large for the generator is its own draw, to eight digits."""
+    return np.where(rate < 1e17, rng.poisson(np.minimum(rate, 1e17)), rate)

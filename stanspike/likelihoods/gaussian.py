@@ -7,6 +7,8 @@ from .base import Family
 
 
 class Gaussian(Family):
+    linear = True
+
     def simulate(self, eta: Array, scalars: dict[str, Array], trials: Array | None, rng: Rng) -> Array:
         return rng.normal(eta, np.sqrt(scalars["noise_variance"]))
 

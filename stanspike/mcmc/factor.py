@@ -43,6 +43,16 @@ def new_factor(p: int, capacity: int) -> Factor:
     )
 
 
+def capacity_doubts(factors: list[Factor], largest: int) -> list[str]:
+    """A doubt if the capacity, rather than the prior's ``largest`` model, stopped a chain from growing."""
+    if any(f.state["peak"][0] == len(f.active) - 1 < largest for f in factors):
+        return [
+            f"A chain reached the engine's limit of {CAPACITY} variables, so the posterior is not sparse. "
+            "Use a sparser prior or max_size."
+        ]
+    return []
+
+
 @inline
 def size(f: Factor) -> int:
     return f.state[0].size

@@ -6,7 +6,7 @@ from scipy.linalg import LinAlgError, cho_factor, lapack
 from ..core.compiled import Array, Rng
 from ..core.linear_problem import LinearProblem
 from . import linear_moves
-from .factor import CAPACITY, MEAN, Factor
+from .factor import MEAN, capacity_doubts
 from .linear_state import Chain, Model, new_chain
 from .proposals import Tuner, collect_tallies, scan_length
 from .protocol import PROMISE, VISITS, Batch, Plan, new_tape
@@ -78,7 +78,7 @@ class LinearSampler:
         size = f.state["size"][0]
         score = response.xty - design.gram_times(f.active[:size], f.vectors[MEAN, :size])
         z = score / (self.norms * np.sqrt(chain.state["noise"][0]))
-        return hidden_groups(design, z, self.problem.selection.free & (f.position < 0))
+        return hidden_groups(design.groups, z, self.problem.selection.free & (f.position < 0))
 
     def doubts(self, chains: list[tuple[Chain, Rng]]) -> list[str]:
         return capacity_doubts([chain.factor for chain, _ in chains], self.problem.selection.largest)
@@ -89,12 +89,3 @@ def keep_likely_rows(problem: LinearProblem, pip: Array) -> None:
         mean = pip.mean(axis=0)
         likely = np.flatnonzero(mean > 0.05)
         problem.design.keep_rows(likely[np.argsort(-mean[likely], kind="stable")])
-
-
-def capacity_doubts(factors: list[Factor], largest: int) -> list[str]:
-    if any(f.state["peak"][0] == len(f.active) - 1 < largest for f in factors):
-        return [
-            f"A chain reached the engine's limit of {CAPACITY} variables, so the posterior is not sparse. "
-            "Use a sparser prior or max_size."
-        ]
-    return []

@@ -11,8 +11,8 @@ from ..core.design import cross_products
 from ..core.lasso import lasso
 from ..core.linear_problem import LinearProblem
 from . import factor
-from .factor import CROSS, VARIANCE
-from .linear import capacity_doubts, keep_likely_rows
+from .factor import CROSS, VARIANCE, capacity_doubts
+from .linear import keep_likely_rows
 from .linear_moves import enter
 from .linear_state import (
     Chain,

@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from ..core.compiled import Array, Rng
-from ..core.design import Design
+from ..core.neighbours import Groups
 from ..core.priors import Selection
 
 _SYNERGY = 8.0  # in χ² units: what a group must explain beyond its members one at a time
@@ -18,9 +18,9 @@ _NEEDED = 4.0  # and what each member must add to the others
 _START_SIZE = 30
 
 
-def hidden_groups(design: Design, z: Array, open_to_add: Array) -> list[tuple[int, ...]]:
+def hidden_groups(groups: Groups, z: Array, open_to_add: Array) -> list[tuple[int, ...]]:
     """Sets of neighbouring columns that would explain much of the residual, whose z-scores are given, only together."""
-    members, inverse = design.groups
+    members, inverse = groups
     if len(members) == 0:
         return []
     scores = np.where(members >= 0, z[members], 0.0)

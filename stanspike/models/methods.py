@@ -9,11 +9,14 @@ from ..core.compiled import Array
 from ..core.draws import Posterior
 from ..core.errors import InputError, check_choice
 from ..core.linear_problem import LinearProblem
+from ..core.priors import Prior, Selection, Slab
 from ..core.settings import Settings
 from ..mcmc.driver import run_chains
+from ..mcmc.general import GeneralSampler
 from ..mcmc.linear import LinearSampler
 from ..mcmc.paper_linear import PaperLinearSampler
 from ..mcmc.protocol import Sampler
+from ..mcmc.target import Target
 from ..reference.exact import enumerate_posterior
 from ..reference.stan import run_stan
 from ..reference.stan_linear import linear_job
@@ -42,6 +45,28 @@ def solve_linear(
     if method == "paper":
         return _audited(run_chains(PaperLinearSampler(problem), settings), LinearSampler(problem, joint), settings)
     return run_chains(LinearSampler(problem, joint), settings)
+
+
+def check_general_prior(prior: Prior, what: str, has_noise: bool = False) -> None:
+    if prior.slab == "g":
+        raise InputError(f"slab='g' is for the Gaussian family only, not {what}.")
+    if not has_noise and prior.noise_variance not in (None, 1):
+        raise InputError(f"noise_variance must be left out (or be 1), as {what} has no noise variance.")
+
+
+def solve_general(
+    target: Target, selection: Selection, slab: Slab, spike_precision: float, method: str, settings: Settings
+) -> Posterior:
+    production = GeneralSampler(target, selection, slab)
+    if method == "paper":
+        literal = run_chains(GeneralSampler(target, selection, slab, spike_precision), settings)
+        posterior = _audited(literal, production, settings)
+    else:
+        posterior = run_chains(production, settings)
+    for name, present in (("intercept", target.intercept), ("parameter", None)):
+        if present is None:
+            posterior.draws.scalars.pop(name, None)
+    return posterior
 
 
 def _audited(literal: Posterior, production: Sampler, settings: Settings) -> Posterior:

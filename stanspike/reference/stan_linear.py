@@ -45,9 +45,19 @@ def linear_job(problem: LinearProblem, program: str = "matched") -> StanJob:
             squares = mean @ metric @ mean / noise + (metric * covariance).sum()
             variance = min((slab.scale + squares / 2) / (slab.shape + len(columns) / 2), slab.ceiling)
     data |= {
-        "M": len(delta), "delta": delta, "log_weight": log_omega, "yty": response.yty, "dof": response.dof,
-        "zellner": int(slab.zellner), "learn_noise": int(not response.noise), "learn_slab": int(slab.learned),
-        "typical_noise": float(noise), "typical_slab": float(variance), "slab_shape": slab.shape,
-        "slab_scale": slab.scale, "centre": mean, "spread": np.sqrt(noise * covariance.diagonal()),
-    }  # fmt: skip
+        "M": len(delta),
+        "delta": delta,
+        "log_weight": log_omega,
+        "yty": response.yty,
+        "dof": response.dof,
+        "zellner": int(slab.zellner),
+        "learn_noise": int(not response.noise),
+        "learn_slab": int(slab.learned),
+        "typical_noise": float(noise),
+        "typical_slab": float(variance),
+        "slab_shape": slab.shape,
+        "slab_scale": slab.scale,
+        "centre": mean,
+        "spread": np.sqrt(noise * covariance.diagonal()),
+    }
     return StanJob("gaussian", data, columns, ("noise_variance", "slab_variance"), {})

@@ -13,7 +13,7 @@ from ..core.draws import Draws
 from ..core.errors import InputError, check_fraction
 from ..frames.dataset import as_vector, dense_columns, encode_new, finite, times
 from ..frames.schema import Name, Schema
-from ..likelihoods.base import Family
+from ..likelihoods.base import Family, counts
 from . import arviz_export, summaries
 from .verdict import Result, Verdict
 
@@ -131,16 +131,25 @@ class Fit(Result):
         return pd.MultiIndex.from_product([range(chains), range(len(self._draws) // chains)], names=["chain", "draw"])
 
     def predict(self, X_new: Any, offset: Any = None) -> Array:
-        """The posterior mean of the response at each new row. Frames are matched by column name."""
-        _, values, shift = self._new_rows(X_new, offset)
-        return times(values, self._coef) + self._intercept + shift
+        """The posterior mean of the response at each new row (for two classes, the probability). Frames are matched
+        by column name.
+        """
+        family, values, shift = self._new_rows(X_new, offset)
+        if family.linear:
+            return times(values, self._coef) + self._intercept + shift
+        bands = self._predictors(values, self._draws.visited, shift)
+        return np.concatenate([np.empty(0), *(family.mean(eta).mean(axis=0) for _, eta in bands)])
 
-    def predict_interval(self, X_new: Any, level: float = 0.9, offset: Any = None) -> Array:
+    def predict_interval(self, X_new: Any, level: float = 0.9, offset: Any = None, trials: Any = None) -> Array:
         """An (m, 2) array of equal-tailed intervals for a new response at each row, noise included."""
         family, values, shift = self._new_rows(X_new, offset)
         rng, tails, parts = np.random.default_rng(0), summaries.tails(level), [np.empty((0, 2))]
-        for _, eta in self._predictors(values, self._draws.visited, shift):
-            simulated = family.simulate(eta, self._scalar_columns(), None, rng)
+        if trials is not None:
+            if "trials" not in family.options:
+                raise InputError(f"trials does not apply to family={family.name!r}.")
+            trials = counts(as_vector(trials, "trials", pd.RangeIndex(len(shift)), False), "trials")
+        for rows, eta in self._predictors(values, self._draws.visited, shift):
+            simulated = family.simulate(eta, self._scalar_columns(), None if trials is None else trials[rows], rng)
             parts.append(np.quantile(simulated, tails, axis=0, method="inverted_cdf").T)
         return np.concatenate(parts)
 

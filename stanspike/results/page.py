@@ -30,6 +30,7 @@ def _image(figure: Any) -> str:
 
 def _cell(value: Any) -> str:
     if isinstance(value, float | np.floating):
+        value = float(value)
         return "" if np.isnan(value) else f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value + 0:.3g}"
     return str(value)
 

@@ -31,6 +31,28 @@ def _cases(quick: bool) -> list[tuple[str, object, object, ss.Prior, dict[str, s
     return cases
 
 
+def _other_families(outcome: Outcome, quick: bool) -> None:
+    rng = np.random.default_rng(2)
+    X, rows = datasets.correlated(rng, 100, 4 if quick else 6, 0.7), []
+    eta = 0.3 + 0.45 * X[:, 0] - 0.25 * X[:, 2]
+    cases = {
+        "simulated binomial": (X, rng.random(100) < 1 / (1 + np.exp(-2 * eta)), "binomial"),
+        "simulated Poisson": (X, rng.poisson(np.exp(eta)), "poisson"),
+    }
+    if datasets.DATA.is_dir() and not quick:
+        cases["pima"] = (*datasets.regression("pima"), "binomial")
+    for name, case in cases.items():
+        gibbs, stan = (
+            quietly(ss.regress, *case, method=method, tolerance=0.005, seed=1) for method in ("gibbs", "stan")
+        )
+        gap, passed = (gibbs.pip - stan.pip).abs().max(), ss.compare(gibbs, stan).passed
+        rows.append({"case": name, "engine, Stan": gap, "compare": "passed" if passed else "FAILED"})
+        outcome.criteria[f"{name}: the engine is within 0.02 of Stan ({gap:.4f}) and compare passes"] = (
+            gap < 0.02 and passed
+        )
+    outcome.tables.append(pd.DataFrame(rows))
+
+
 def run(quick: bool) -> Outcome:
     outcome = Outcome(
         "Engine, enumeration and Stan agree",
@@ -60,6 +82,7 @@ def run(quick: bool) -> Outcome:
     outcome.criteria[f"ss.compare passes all three pairs in all {len(cases)} cases"] = (
         table["compare"] == "passed"
     ).all()
+    _other_families(outcome, quick)
     for name, fault, method in (
         ("a wrong acceptance ratio", faults.wrong_acceptance_ratio, "gibbs"),
         ("a dropped determinant", faults.dropped_determinant, "exact"),

@@ -10,7 +10,7 @@ from .. import datasets, faults
 from ..outcome import Outcome, quietly
 
 PRIOR = ss.Prior(ss.Beta(2, 4), slab_variance=ss.InvGamma(4, 0.6))
-FAMILIES = ("gaussian",)
+FAMILIES = ("gaussian", "binomial", "poisson", "negative_binomial")
 BINS = 8
 
 

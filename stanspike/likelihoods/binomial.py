@@ -1,0 +1,98 @@
+"""Logistic regression: two classes, or successes out of ``trials``."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.compiled import Array, Rng
+from ..core.errors import InputError, listing
+from ..core.priors import InvGamma
+from ..core.vector_math import fast_exp, fast_log1p
+from ..frames import cells
+from ..frames.dataset import finite
+from .base import Family, Observed, counts, log_likelihood, refuse_where
+
+
+@log_likelihood
+def _rows(n: int, eta: Any, y: Any, weights: Any, _parameter: float, _complete: int, score: Any) -> float:
+    total = 0.0
+    for i in range(n):
+        value, share, weight = eta[i], y[i], weights[i]
+        small = fast_exp(-abs(value))
+        score[i] = weight * (share - (1.0 if value > 0 else small) / (1 + small))
+        total += weight * (share * value - max(value, 0.0) - fast_log1p(small))
+    return total
+
+
+@dataclass
+class Binomial(Family):
+    labels: list[str] | None = None  # of failure and success, if the response was not 0/1
+
+    compiled = _rows
+    # Odds ratios around 2.5 a standard deviation. Shape 3 keeps the coefficients' variance finite under separation.
+    default_slab = InvGamma(3, 3)
+    options = ("trials",)
+    stan_code = 1
+
+    def observe(
+        self,
+        y: pd.Series,
+        weights: Array,
+        offset: Array,
+        trials: Array | None,
+        intercept: bool,
+        noise_variance: float | None,
+    ) -> Observed:
+        if trials is None:
+            values = shares = self._classes(y)
+        else:
+            values = counts(y, "y")
+            refuse_where(values > trials, y, "y", "successes cannot exceed trials")
+            shares = values / np.maximum(trials, 1)
+        rate = np.average(shares, weights=weights)
+        if not 0 < rate < 1:
+            raise InputError(
+                f"The response y has one class only ({cells.label(y.iloc[weights.argmax()])} in "
+                f"{cells.place(y, weights.argmax())} and every other), so there is nothing to explain."
+            )
+        notes = [] if self.labels is None else [f"The model is for the probability of {self.labels[1]!r}."]
+        return Observed(values, shares, special.logit(rate) - np.average(offset, weights=weights), notes=notes)
+
+    def _classes(self, y: pd.Series) -> Array:
+        if cells.is_plain_number(y.dtype):
+            values = finite(y, "y")
+            distinct = np.unique(values)
+            if len(distinct) != 2 or set(distinct) == {0, 1}:
+                refuse_where(
+                    (values != 0) & (values != 1) & (len(distinct) > 1),
+                    y,
+                    "y",
+                    "without trials it must be 0 or 1, or one of two labels",
+                )
+                return (values == 1).astype(float)
+            self.labels = [cells.label(value) for value in distinct.tolist()]
+            return (values == distinct[1]).astype(float)
+        text, levels = cells.labels(y), cells.levels(y)
+        common = text.value_counts().index[:2]
+        refuse_where(~text.isin(common).to_numpy(), y, "y", f"it must be one of two labels, such as {listing(common)}")
+        self.labels = levels
+        return (text == levels[-1]).to_numpy(float)
+
+    def information(self, eta: Array, y: Array, parameter: float) -> Array:
+        return special.expit(eta) * special.expit(-eta)
+
+    def mean(self, eta: Array) -> Array:
+        return special.expit(eta)
+
+    def simulate(self, eta: Array, scalars: dict[str, Array], trials: Array | None, rng: Rng) -> Array:
+        return rng.binomial(1 if trials is None else trials.astype(np.int64), special.expit(eta))
+
+    def log_density(self, y: Array, eta: Array, scalars: dict[str, Array], trials: Array | None) -> Array:
+        size = 1 if trials is None else trials
+        return y * eta - size * np.logaddexp(0, eta) - np.log1p(size) - special.betaln(y + 1, size - y + 1)
+
+
+FAMILY = Binomial

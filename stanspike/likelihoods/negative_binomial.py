@@ -1,0 +1,72 @@
+"""Counts with mean μ = exp(η) and variance μ + φμ². The dispersion has the prior log φ ~ N(0, 2²), cut off at ±20."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.compiled import Array, Rng
+from ..core.priors import InvGamma
+from ..core.vector_math import fast_exp, fast_log1p
+from .base import Family, Observed, draw_counts, exp, log_likelihood, observe_counts
+
+
+@log_likelihood
+def _rows(n: int, eta: Any, y: Any, weights: Any, log_dispersion: float, complete: int, score: Any) -> float:
+    total, size = 0.0, np.exp(-log_dispersion)
+    for i in range(n):
+        odds, count, weight = eta[i] + log_dispersion, y[i], weights[i]
+        small = fast_exp(-abs(odds))
+        score[i] = weight * (count * small - size if odds > 0 else count - size * small) / (1 + small)
+        total -= weight * ((count + size) * fast_log1p(small) + (size if odds > 0 else -count) * odds)
+    if not complete:
+        return total
+    distinct = int(y[n])
+    for i in range(n + 1, n + 1 + distinct):
+        a, b = y[i] + 1, y[i] + size
+        if min(a, b) > 1e4:  # Stirling's series, as the two large terms would cancel
+            ratio = (a - 0.5) * np.log1p((size - 1) / a) + (size - 1) * (np.log(b) - 1) + (1 / b - 1 / a) / 12
+        else:
+            ratio = math.lgamma(b) - math.lgamma(a)
+        total += y[i + distinct] * (ratio - math.lgamma(size))
+    return total - log_dispersion**2 / 8 if abs(log_dispersion) < 20 else -np.inf
+
+
+class NegativeBinomial(Family):
+    compiled = _rows
+    default_slab = InvGamma(2, 0.2)  # as for Poisson counts
+    parameter = "dispersion"
+
+    def observe(
+        self,
+        y: pd.Series,
+        weights: Array,
+        offset: Array,
+        trials: Array | None,
+        intercept: bool,
+        noise_variance: float | None,
+    ) -> Observed:
+        observed = observe_counts(y, weights, offset)
+        distinct, which = np.unique(observed.y, return_inverse=True)
+        data = np.concatenate([observed.y, [len(distinct)], distinct, np.bincount(which, weights)])
+        return replace(observed, data=data, parameter=1.0)
+
+    def information(self, eta: Array, y: Array, parameter: float) -> Array:
+        return special.expit(eta + np.log(parameter)) / parameter
+
+    def mean(self, eta: Array) -> Array:
+        return exp(eta)
+
+    def simulate(self, eta: Array, scalars: dict[str, Array], trials: Array | None, rng: Rng) -> Array:
+        return draw_counts(rng.gamma(1 / scalars["dispersion"], scalars["dispersion"] * exp(eta)), rng)
+
+    def log_density(self, y: Array, eta: Array, scalars: dict[str, Array], trials: Array | None) -> Array:
+        size, odds = 1 / scalars["dispersion"], eta + np.log(scalars["dispersion"])
+        ways = -special.betaln(y + 1, size) - np.log(y + size)
+        return ways - y * np.logaddexp(0, -odds) - size * np.logaddexp(0, odds)
+
+
+FAMILY = NegativeBinomial

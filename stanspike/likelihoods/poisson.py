@@ -1,0 +1,66 @@
+"""Counts with mean exp(η) and the same variance."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.compiled import Array, Rng
+from ..core.priors import InvGamma
+from ..core.vector_math import fast_expm1
+from .base import Family, Observed, draw_counts, exp, log_likelihood, observe_counts
+
+
+@log_likelihood
+def _rows(n: int, eta: Any, y: Any, weights: Any, _parameter: float, _complete: int, score: Any) -> float:
+    total = 0.0
+    for i in range(n):  # measured from η = log y, so that large counts do not cancel
+        gap, size = min(eta[i] - y[n + i], 300.0), max(y[i], 1.0)
+        excess = size * fast_expm1(gap) + (size - y[i])
+        score[i] = -weights[i] * excess
+        total += weights[i] * (y[i] * gap - excess)
+    return total
+
+
+class Poisson(Family):
+    compiled = _rows
+    default_slab = InvGamma(2, 0.2)  # rate ratios around 1.4 a standard deviation
+    stan_code = 2
+
+    def observe(
+        self,
+        y: pd.Series,
+        weights: Array,
+        offset: Array,
+        trials: Array | None,
+        intercept: bool,
+        noise_variance: float | None,
+    ) -> Observed:
+        observed = observe_counts(y, weights, offset)
+        return replace(observed, data=np.append(observed.y, np.log(np.maximum(observed.y, 1))))
+
+    def information(self, eta: Array, y: Array, parameter: float) -> Array:
+        return np.minimum(exp(eta), 10 * y.max())
+
+    def misfit(self, eta: Array, observed: Observed, weights: Array) -> str | None:
+        ratio = np.average((observed.y - exp(eta)) ** 2 / np.maximum(exp(eta), 0.1), weights=weights)
+        if ratio < 1.5 + 4 * np.sqrt(2 / weights.sum()):
+            return None
+        return (
+            f"The counts vary {ratio:.3g} times as much as Poisson counts do, so these probabilities are too high "
+            "and the intervals too narrow. Use family='negative_binomial'."
+        )
+
+    def mean(self, eta: Array) -> Array:
+        return exp(eta)
+
+    def simulate(self, eta: Array, scalars: dict[str, Array], trials: Array | None, rng: Rng) -> Array:
+        return draw_counts(exp(eta), rng)
+
+    def log_density(self, y: Array, eta: Array, scalars: dict[str, Array], trials: Array | None) -> Array:
+        return y * eta - exp(eta) - special.gammaln(y + 1)
+
+
+FAMILY = Poisson
