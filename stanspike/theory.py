@@ -15,7 +15,18 @@ from .core.compiled import Array
 from .core.errors import InputError
 from .core.priors import Prior
 
-__all__ = ["Limit", "kl_to_limit", "limit", "log_selection_probability", "size_distribution", "sparsity_bound"]
+__all__ = [
+    "Limit",
+    "Zeta",
+    "kl_between",
+    "kl_to_limit",
+    "limit",
+    "log_selection_probability",
+    "size_distribution",
+    "sparsity_bound",
+    "variational_limit",
+    "zeta",
+]
 
 _MOST_ENUMERATED = 16
 
@@ -119,11 +130,32 @@ def log_selection_probability(X: Any, y: Any, prior: Prior, support: Any) -> flo
     return -float(np.logaddexp(0, logsumexp(others)))
 
 
-def _gaussian_kl(shift: Array, first: Array, second: Array) -> float:
-    """KL(N(0, first⁻¹) ‖ N(shift, second⁻¹)), without cancellation when the two are close."""
-    root = np.linalg.inv(np.linalg.cholesky(first))
-    excess = np.linalg.eigvalsh(root @ (second - first) @ root.T)
-    return float(0.5 * ((excess - np.log1p(excess)).sum() + shift @ second @ shift))
+def kl_between(first: Limit, second: Limit) -> float:
+    """KL(``first`` ‖ ``second``) for two laws on one support, without cancellation when they are close."""
+    if not np.array_equal(first.support, second.support):
+        raise InputError("The two laws must list the same support in the same order.")
+    root, shift = np.linalg.inv(np.linalg.cholesky(first.information)), second.mean - first.mean
+    excess = np.linalg.eigvalsh(root @ (second.information - first.information) @ root.T)
+    return float(0.5 * ((excess - np.log1p(excess)).sum() + shift @ second.information @ shift))
+
+
+def variational_limit(limit: Limit, template: Any) -> Limit:
+    """Π̃∞: the limit with the information kept only on the diagonal and within the ``template``'s positions."""
+    inside = np.isin(limit.support, template)
+    return limit._replace(information=limit.information * (np.outer(inside, inside) | np.eye(len(inside), dtype=bool)))
+
+
+class Zeta(NamedTuple):
+    """What a template costs. The two vanish together, when it covers the support."""
+
+    printed: float  # 2·KL(Π∞ ‖ Π̃∞), as the theorem states it
+    proof: float  # 2·KL(Π̃∞ ‖ Π∞), as its proof uses it
+
+
+def zeta(limit: Limit, template: Any) -> Zeta:
+    """ζ in both directions. The template is empty for the skinny family."""
+    other = variational_limit(limit, template)
+    return Zeta(2 * kl_between(limit, other), 2 * kl_between(other, limit))
 
 
 def kl_to_limit(X: Any, y: Any, prior: Prior, limit: Limit) -> float:
@@ -135,6 +167,6 @@ def kl_to_limit(X: Any, y: Any, prior: Prior, limit: Limit) -> float:
     chosen = np.asarray(X, dtype=float)[:, limit.support]
     precision = chosen.T @ chosen / noise + rho1 * np.eye(len(limit.support))
     mean = np.linalg.solve(precision, np.asarray(y, dtype=float) @ chosen / noise)
-    return _gaussian_kl(mean - limit.mean, limit.information, precision) - log_selection_probability(
+    return kl_between(limit, Limit(limit.support, mean, precision)) - log_selection_probability(
         X, y, prior, limit.support
     )

@@ -35,3 +35,11 @@ def planted(rng: np.random.Generator, n: int, p: int, s: int, size: float, psi: 
     X, theta = correlated(rng, n, p, psi), np.zeros(p)
     theta[np.arange(s) * (p // s)] = size * rng.choice([-1, 1], s)
     return X, X @ theta + rng.standard_normal(n), theta
+
+
+def paper_regression(rng: np.random.Generator, n: int, p: int, psi: float) -> tuple[np.ndarray, ...]:
+    """The paper's ten effects of ±U(a, a + 1), a = 4√(10 log p / n), here in neighbouring pairs."""
+    X, theta = correlated(rng, n, p, psi), np.zeros(p)
+    sizes = 4 * np.sqrt(10 * np.log(p) / n) + rng.random(10)
+    theta[[0, 1, 10, 11, 20, 21, 30, 31, 40, 41]] = sizes * rng.choice([-1, 1], 10)
+    return X, X @ theta + rng.standard_normal(n), theta

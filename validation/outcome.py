@@ -9,6 +9,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import stanspike as ss
+from stanspike.core.design import Design
+from stanspike.core.linear_problem import LinearProblem
+from stanspike.core.priors import resolve_selection
 
 MET, NOT_MET = "met", "hypotheses not met"
 
@@ -56,3 +59,10 @@ def quietly(function: Any, *arguments: Any, **options: Any) -> Any:
 
 def paper_fit(X: np.ndarray, y: np.ndarray, prior: ss.Prior, **options: Any) -> ss.Fit:
     return quietly(ss.regress, X, y, prior=prior, intercept=False, standardize=False, **{"seed": 0} | options)
+
+
+def paper_problem(X: np.ndarray, y: np.ndarray, prior: ss.Prior) -> LinearProblem:
+    """What ``paper_fit`` hands to an engine."""
+    design = Design(X, centred=False, standardize=False)
+    selection = resolve_selection(prior, design.usable, np.empty(0, dtype=int))
+    return LinearProblem.build(design, design.cross(y), float(y @ y), len(y), prior, selection)

@@ -16,7 +16,8 @@ def add_model(parser: ArgumentParser) -> None:
     group.add_argument("--family", help="gaussian (default), binomial, poisson, negative_binomial or quantile")
     group.add_argument("--trials", metavar="COLUMN", help="for binomial, when the response counts successes")
     group.add_argument("--quantile", type=float, help="for quantile (default: 0.5)")
-    group.add_argument("--method", help="gibbs (default), paper, exact or stan")
+    group.add_argument("--method", help="gibbs (default), paper, exact, stan, coupled, skinny, midsize or full")
+    group.add_argument("--template", type=int, metavar="SIZE", help="for midsize (default: 100)")
     group.add_argument("--runner", choices=["auto", "cmdstan", "stanli"], help="what runs Stan")
     group.add_argument("--always", type=options.names, action="extend", metavar="A,B", help="columns in every model")
     group.add_argument("--weights", metavar="COLUMN", help="how many times each row counts")
@@ -39,7 +40,16 @@ def model(arguments: Namespace) -> dict[str, Any]:
         "prior": options.prior(arguments),
         **vectors,
         **options.given(
-            arguments, "family", "quantile", "method", "runner", "always", "intercept", "standardize", "missing"
+            arguments,
+            "family",
+            "quantile",
+            "method",
+            "runner",
+            "template",
+            "always",
+            "intercept",
+            "standardize",
+            "missing",
         ),
         **options.run(arguments),
     }

@@ -55,7 +55,7 @@ class Design:
         threads: int = 1,
     ) -> None:
         self.rows, self.p = matrix.shape
-        self.threads = threads
+        self.threads, self.has_full_gram = threads, self.p <= FULL_GRAM
         raw, self._alive = columns.describe(columns.readable(matrix), np.empty(0))
         counts = np.ones(self.rows) if weights is None else weights
         center, spread = np.empty(self.p), np.empty(self.p)
@@ -74,7 +74,7 @@ class Design:
     def from_gram(cls, xtx: Array, n: float, standardize: bool = True) -> "Design":
         """A design known only by its centred X'X, which is scaled in place and kept."""
         self = cls.__new__(cls)
-        self.rows, self.p, self.threads = 0, len(xtx), 1
+        self.rows, self.p, self.threads, self.has_full_gram = 0, len(xtx), 1, True
         self._set_scale(float(n), np.zeros(self.p), np.sqrt(np.diag(xtx) / n), standardize)
         gain = self.usable / self.scale
         xtx *= gain
@@ -127,13 +127,13 @@ class Design:
 
     @cached_property
     def gram(self) -> Gram:
-        if self.p <= FULL_GRAM:
+        if self.has_full_gram:
             return Gram(np.arange(self.p), self.products(np.arange(self.p)), self.diagonal, self.columns)
         return Gram(np.full(self.p, -1), np.empty((0, self.p)), self.diagonal, self.columns)
 
-    @property
-    def has_full_gram(self) -> bool:
-        return self.rows == 0 or self.p <= FULL_GRAM
+    def forgo_full_gram(self) -> None:
+        """Cache single rows even if p is small, unless the whole matrix is already there."""
+        self.has_full_gram &= "gram" in self.__dict__
 
     def keep_rows(self, wanted: Array) -> None:
         """Cache the Gram rows of ``wanted``, most wanted first, as far as the cache goes. No chain may be running."""

@@ -24,7 +24,10 @@ def thread_count(n_jobs: int | None) -> int:
     return check_count("n_jobs", n_jobs)
 
 
-def thread_map(function: Callable[[Any], T], items: Iterable[Any], threads: int) -> list[T]:
+def thread_map(
+    function: Callable[[Any], T], items: Iterable[Any], threads: int, stop: threading.Event | None = None
+) -> list[T]:
+    """``stop`` is set on the way out, so that long calls can give up after an error or Ctrl-C."""
     items = list(items)
     if threads == 1 or len(items) < 2:
         return [function(item) for item in items]
@@ -32,6 +35,8 @@ def thread_map(function: Callable[[Any], T], items: Iterable[Any], threads: int)
     try:
         return list(pool.map(function, items))
     finally:
+        if stop is not None:
+            stop.set()
         pool.shutdown(cancel_futures=True)
 
 

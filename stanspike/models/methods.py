@@ -20,9 +20,20 @@ from ..mcmc.target import Target
 from ..reference.exact import enumerate_posterior
 from ..reference.stan import run_stan
 from ..reference.stan_linear import linear_job
+from ..variational.approximation import approximate
 
+_ASCENT = ("starts", "max_sweeps")
 #: Each method, with the options that only it takes.
-METHODS: dict[str, tuple[str, ...]] = {"gibbs": (), "paper": (), "exact": (), "stan": ("runner", "program")}
+METHODS: dict[str, tuple[str, ...]] = {
+    "gibbs": (),
+    "paper": (),
+    "exact": (),
+    "stan": ("runner", "program"),
+    "skinny": _ASCENT,
+    "midsize": (*_ASCENT, "template"),
+    "full": _ASCENT,
+    "coupled": _ASCENT,
+}
 
 
 def method_options(method: str, **options: Any) -> dict[str, Any]:
@@ -37,6 +48,8 @@ def method_options(method: str, **options: Any) -> dict[str, Any]:
 def solve_linear(
     problem: LinearProblem, method: str, settings: Settings, joint: Array | None = None, **options: Any
 ) -> Posterior:
+    if "starts" in METHODS[method]:
+        return approximate(problem, method, settings, **options)
     if method == "exact":
         return enumerate_posterior(problem, settings)
     if method == "stan":

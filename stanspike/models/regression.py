@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import InputError, check_count
 from ..core.priors import Prior
 from ..core.settings import Settings
 from ..core.threads import single_threaded_blas
@@ -41,6 +41,9 @@ def regress(
     max_steps: int | None = None,
     runner: str | None = None,
     program: str | None = None,
+    template: Any = None,
+    starts: int | None = None,
+    max_sweeps: int | None = None,
 ) -> Fit:
     """Find which columns of ``X`` matter for ``y``, and how sure that is.
 
@@ -86,6 +89,11 @@ def regress(
         For ``method="stan"``. By default CmdStan if one is installed, else stanli.
     program : {"matched", "paper"}, optional
         For ``method="stan"``: the working program, or the paper's density as written.
+    template : int or list of names, optional
+        For ``method="midsize"``: the variables with a full covariance, or how many. By default the lasso's support,
+        padded to 100 with the columns most correlated with its residual.
+    starts, max_sweeps : int, optional
+        For the variational methods: how many starts to take the best of (3), and the most sweeps for each (1000).
 
     Returns
     -------
@@ -93,13 +101,20 @@ def regress(
         If ``converged`` is false, a ``ConvergenceWarning`` has said why.
     """
     likelihood, prior = _family(family, quantile, trials), checked_prior(prior)
-    options = method_options(method, runner=runner, program=program)
+    options = method_options(
+        method, runner=runner, program=program, template=template, starts=starts, max_sweeps=max_sweeps
+    )
     settings = Settings.checked(chains, draws, tolerance, max_steps, seed, n_jobs, progress)
     always = [] if always is None else [always] if np.isscalar(always) else list(always)
     if y is None:
         raise InputError("y is None, but a regression needs a response.")
     data = prepare(X, {"y": y, "weights": weights, "offset": offset, "trials": trials}, missing, reference=always)
     rows = Rows.of(data)
+    if template is not None:
+        sized = np.isscalar(template) and not isinstance(template, str)
+        options["template"] = (
+            check_count("template", template, 0) if sized else data.schema.locate(template, "template")
+        )
     with single_threaded_blas():
         design = data.design(rows.multiplicity, intercept, standardize, settings.threads)
         selection = selection_for(prior, data.schema, design.usable, always)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sklearn.exceptions import ConvergenceWarning
 
-BENCHMARKS = ["linear", "accuracy", "logistic"]
+BENCHMARKS = ["linear", "accuracy", "logistic", "variational"]
 PAGE = Path(__file__).parents[2] / "docs" / "performance.md"
 HEAD = """# Performance
 
@@ -34,6 +34,7 @@ def main() -> None:
         parser.error(f"no such benchmark: {', '.join(sorted(unknown))}")
     modules = {name: importlib.import_module(f"{__package__}.{name}") for name in BENCHMARKS}
     warnings.simplefilter("ignore", ConvergenceWarning)  # the peers'
+    warnings.filterwarnings("ignore", category=FutureWarning, module="sklearn")
     for name in names:
         text = f"{modules[name].run()}\n\n*`{name}`, on {machine()}.*\n"
         print(text, flush=True)
