@@ -13,13 +13,17 @@ if TYPE_CHECKING:
     from . import theory
     from .core.priors import Beta, InvGamma, Prior
     from .models.custom import sample
+    from .models.graph import graph
     from .models.regression import regress
     from .results.comparison import Comparison, compare
     from .results.fit import Fit
+    from .results.graph import Graph
 
 _HOMES = {
     "core.priors": ["Beta", "InvGamma", "Prior"],
     "models.custom": ["sample"],
+    "models.graph": ["graph"],
+    "results.graph": ["Graph"],
     "models.regression": ["regress"],
     "results.comparison": ["Comparison", "compare"],
     "results.fit": ["Fit"],
@@ -30,12 +34,14 @@ __all__ = [
     "Comparison",
     "ConvergenceWarning",
     "Fit",
+    "Graph",
     "InputError",
     "InvGamma",
     "Prior",
     "StanspikeWarning",
     "__version__",
     "compare",
+    "graph",
     "regress",
     "sample",
     "theory",

@@ -13,7 +13,17 @@ from stanspike.results.page import Section, render
 
 from .outcome import Outcome
 
-CHECKS = ["agreement", "calibration", "probabilities", "sparsity", "contraction", "selection", "limit", "variational"]
+CHECKS = [
+    "agreement",
+    "calibration",
+    "probabilities",
+    "sparsity",
+    "contraction",
+    "selection",
+    "limit",
+    "variational",
+    "graph",
+]
 
 
 def write(outcomes: dict[str, Outcome], seconds: dict[str, float], folder: Path, quick: bool) -> None:

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import linalg, sparse, special
+from scipy.sparse.linalg import eigsh
 
 DATA = Path(os.environ.get("STANSPIKE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -43,3 +45,26 @@ def paper_regression(rng: np.random.Generator, n: int, p: int, psi: float) -> tu
     sizes = 4 * np.sqrt(10 * np.log(p) / n) + rng.random(10)
     theta[[0, 1, 10, 11, 20, 21, 30, 31, 40, 41]] = sizes * rng.choice([-1, 1], 10)
     return X, X @ theta + rng.standard_normal(n), theta
+
+
+def graph(rng: np.random.Generator, kind: str, n: int, p: int) -> tuple[np.ndarray, np.ndarray]:
+    """Data of unit variances and their precision, for a "random" (3 neighbours on average), "band" or "hub" graph.
+
+    Before scaling, edges have weight 0.3 and the diagonal leaves a smallest eigenvalue of 0.2, as in huge's generator.
+    """
+    i, j = np.ogrid[:p, :p]
+    edges = rng.random((p, p)) < 3 / p if kind == "random" else j == i + 1 if kind == "band" else i == j // 20 * 20
+    edges = np.triu(edges, 1)
+    precision = 0.3 * (edges | edges.T)
+    precision.flat[:: p + 1] = 0.2 - eigsh(sparse.csr_array(precision), 1, which="SA", v0=np.cos(np.arange(p)))[0][0]
+    root = linalg.lapack.dtrtri(linalg.cholesky(precision), overwrite_c=True)[0]
+    spread = np.linalg.norm(root, axis=1)
+    precision *= spread
+    precision *= spread[:, None]
+    return rng.standard_normal((n, p)) @ root.T / spread, precision
+
+
+def stock_returns() -> pd.DataFrame:
+    """Normal scores of daily log returns; the prices are not adjusted for splits."""
+    returns = np.log(table("stock_prices")).diff().iloc[1:]
+    return special.ndtri((returns.rank() - 0.5) / len(returns))

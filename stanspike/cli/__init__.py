@@ -9,7 +9,7 @@ from typing import Any
 
 from ..core.errors import InputError, StanspikeWarning
 from ..core.version import __version__
-from . import check, demo, regress
+from . import check, demo, graph, options, regress
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="stanspike", description="Which variables matter, and how sure can you be?")
     parser.add_argument("--version", action="version", version=f"stanspike {__version__}")
     commands = parser.add_subparsers(required=True, metavar="command")
-    for module in (regress, check, demo):
+    for module in (regress, graph, check, demo):
         command = commands.add_parser(
             module.__name__.rpartition(".")[2], help=module.__doc__, description=module.__doc__, allow_abbrev=False
         )
@@ -37,6 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(), announcing_compilation():
             warnings.simplefilter("always", StanspikeWarning)
             warnings.showwarning = _show_warning
+            options.check_outputs(arguments)
             return arguments.run(arguments)
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,9 +1,13 @@
 """Flags that several commands share, and their translation into library arguments."""
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
 from typing import Any
 
 import stanspike as ss
+
+from ..core.errors import InputError
+from ..core.files import check_writable
 
 
 def names(text: str) -> list[str]:
@@ -46,7 +50,7 @@ def prior(arguments: Namespace) -> Any:
     )
 
 
-def add_run(parser: ArgumentParser) -> None:
+def add_run(parser: ArgumentParser) -> Any:
     group = parser.add_argument_group("run")
     group.add_argument("--seed", type=int, help="makes the result repeatable")
     group.add_argument("--chains", type=int)
@@ -55,6 +59,7 @@ def add_run(parser: ArgumentParser) -> None:
     group.add_argument("--max-steps", type=int, help="each chain's budget")
     group.add_argument("--jobs", type=int, dest="n_jobs", metavar="N", help="threads (default: every core)")
     group.add_argument("--progress", action="store_const", const=True, help="show progress even when not on a terminal")
+    return group
 
 
 def given(arguments: Namespace, *keys: str) -> dict[str, Any]:
@@ -66,7 +71,7 @@ def run(arguments: Namespace) -> dict[str, Any]:
     return given(arguments, "seed", "chains", "draws", "tolerance", "max_steps", "n_jobs", "progress")
 
 
-def add_output(parser: ArgumentParser, selection: bool = True) -> None:
+def add_output(parser: ArgumentParser, selection: bool = True) -> Any:
     group = parser.add_argument_group("output")
     group.add_argument(
         "--format",
@@ -78,3 +83,18 @@ def add_output(parser: ArgumentParser, selection: bool = True) -> None:
         group.add_argument(
             "--fdr", type=float, default=0.1, help="false discovery rate of the selection (default: 0.1)"
         )
+    return group
+
+
+def check_outputs(arguments: Namespace) -> None:
+    """Refuse, before any sampling, what would otherwise fail at the end or overwrite an input."""
+    flags = vars(arguments)
+    if not 0 <= flags.get("fdr", 0) <= 1:
+        raise InputError(f"--fdr must lie between 0 and 1, not {arguments.fdr}.")
+    taken = {Path(flags[key]).resolve() for key in ("file", "fit") if key in flags}
+    for flag in ("output", "save", "report", "graphml"):
+        if flags.get(flag):
+            if Path(flags[flag]).resolve() in taken:
+                raise InputError(f"--{flag} would overwrite {flags[flag]}, which this command also reads or writes.")
+            taken.add(Path(flags[flag]).resolve())
+            check_writable(flags[flag])

@@ -76,9 +76,9 @@ class Design:
         self = cls.__new__(cls)
         self.rows, self.p, self.threads, self.has_full_gram = 0, len(xtx), 1, True
         self._set_scale(float(n), np.zeros(self.p), np.sqrt(np.diag(xtx) / n), standardize)
-        gain = self.usable / self.scale
-        xtx *= gain
-        xtx *= gain[:, None]
+        if standardize:
+            xtx *= self.usable / self.scale
+            xtx *= (self.usable / self.scale)[:, None]
         self.columns, self._alive = columns.describe(np.empty((0, self.p)), np.empty(0))
         self.gram = Gram(np.arange(self.p), xtx, self.diagonal, self.columns)
         return self
@@ -117,7 +117,7 @@ class Design:
     def products(self, indices: Array, row_weights: Array | None = None) -> Array:
         """X'WX for the chosen columns, from the data, a band of rows at a time."""
         total = np.zeros((len(indices), len(indices)))
-        height = max(256, 4 * _BLOCK // max(len(indices), 1))
+        height = max(256, 4 * _BLOCK // max(len(indices), 1), len(indices) // 4)
         for first in range(0, self.rows, height):
             band = self.take(indices, first, min(height, self.rows - first))
             if row_weights is not None:

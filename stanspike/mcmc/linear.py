@@ -1,9 +1,10 @@
 """The production sampler for the Gaussian model: starts, tuning and batches around the compiled moves."""
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, lapack
+from scipy.linalg import lapack
 
 from ..core.compiled import Array, Rng
+from ..core.design import Design
 from ..core.linear_problem import LinearProblem
 from . import linear_moves
 from .factor import MEAN, capacity_doubts
@@ -13,6 +14,17 @@ from .protocol import PROMISE, VISITS, Batch, Plan, new_tape
 from .valleys import dispersed_start, hidden_groups
 
 _JOINT_FIT = 600  # the most columns for which the dense start comes from a fit of them all
+
+
+def joint_root(design: Design) -> Array | None:
+    """R with RR' the inverse of the columns' correlation matrix, slightly ridged; None if there are too many
+    columns.
+    """
+    if design.p > min(_JOINT_FIT, design.n) or not design.has_full_gram:
+        return None
+    norms = np.sqrt(np.where(design.usable, design.diagonal, 1.0))
+    correlation = design.gram.rows / np.outer(norms, norms) + 1e-4 * np.eye(design.p)
+    return lapack.dtrtri(np.linalg.cholesky(correlation).T)[0]
 
 
 class LinearSampler:
@@ -29,13 +41,8 @@ class LinearSampler:
         problem.design.keep_rows(problem.selection.always)
 
     def _joint_strength(self) -> Array:
-        design = self.problem.design
-        if self.p > min(_JOINT_FIT, design.n):
-            return self.marginal
-        correlation = design.gram.rows / np.outer(self.norms, self.norms) + 1e-4 * np.eye(self.p)
-        try:
-            root = lapack.dtrtri(np.triu(cho_factor(correlation)[0]))[0]
-        except LinAlgError:
+        root = joint_root(self.problem.design)
+        if root is None:
             return self.marginal
         return np.abs(root @ (root.T @ (self.problem.response.xty / self.norms))) / np.linalg.norm(root, axis=1)
 
@@ -77,7 +84,7 @@ class LinearSampler:
             return []
         size = f.state["size"][0]
         score = response.xty - design.gram_times(f.active[:size], f.vectors[MEAN, :size])
-        z = score / (self.norms * np.sqrt(chain.state["noise"][0]))
+        z = self.problem.selection.free * score / (self.norms * np.sqrt(chain.state["noise"][0]))
         return hidden_groups(design.groups, z, self.problem.selection.free & (f.position < 0))
 
     def doubts(self, chains: list[tuple[Chain, Rng]]) -> list[str]:

@@ -26,11 +26,8 @@ def checked_prior(prior: Prior | None) -> Prior:
     return prior or Prior()
 
 
-def selection_for(prior: Prior, schema: Schema, usable: Array, always: Any) -> Selection:
-    forced = schema.locate([] if always is None else always, "always")
-    if not usable[forced].all():
-        constant = listing(schema.names[j] for j in forced[~usable[forced]])
-        raise InputError(f"always holds {constant}, which is constant and cannot have an effect.")
+def named_prior(prior: Prior, schema: Schema, forced: Any) -> Prior:
+    """The prior with any probabilities given by name put in the variables' order. ``forced`` ones need none."""
     if isinstance(prior.inclusion, pd.Series | dict):
         given = {clean_name(name): value for name, value in prior.inclusion.items()}
         inherited = {
@@ -40,7 +37,15 @@ def selection_for(prior: Prior, schema: Schema, usable: Array, always: Any) -> S
         if absent := [name for name in schema.names if name not in given]:
             raise InputError(f"inclusion is matched by name, and has no probability for {listing(absent)}.")
         prior = replace(prior, inclusion=np.array([given[name] for name in schema.names]))
-    return resolve_selection(prior, usable, forced)
+    return prior
+
+
+def selection_for(prior: Prior, schema: Schema, usable: Array, always: Any) -> Selection:
+    forced = schema.locate([] if always is None else always, "always")
+    if not usable[forced].all():
+        constant = listing(schema.names[j] for j in forced[~usable[forced]])
+        raise InputError(f"always holds {constant}, which is constant and cannot have an effect.")
+    return resolve_selection(named_prior(prior, schema, forced), usable, forced)
 
 
 @dataclass

@@ -22,6 +22,7 @@ from ..reference.stan import run_stan
 from ..reference.stan_linear import linear_job
 from ..variational.approximation import approximate
 
+VARIATIONAL = ("skinny", "midsize", "full", "coupled")
 _ASCENT = ("starts", "max_sweeps")
 #: Each method, with the options that only it takes.
 METHODS: dict[str, tuple[str, ...]] = {
@@ -48,7 +49,7 @@ def method_options(method: str, **options: Any) -> dict[str, Any]:
 def solve_linear(
     problem: LinearProblem, method: str, settings: Settings, joint: Array | None = None, **options: Any
 ) -> Posterior:
-    if "starts" in METHODS[method]:
+    if method in VARIATIONAL:
         return approximate(problem, method, settings, **options)
     if method == "exact":
         return enumerate_posterior(problem, settings)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.compiled import Array
 from ..core.errors import InputError, check_choice
+from ..core.files import atomic_write
 
 
 class Request(NamedTuple):
@@ -59,9 +60,8 @@ def cached_source(program: Path, toolchain: str) -> Path:
     folder = user_cache_path("stanspike") / hashlib.sha256(code + toolchain.encode()).hexdigest()[:16]
     folder.mkdir(parents=True, exist_ok=True)
     if not (folder / program.name).exists():  # rewriting it would look like a change, and recompile
-        with tempfile.NamedTemporaryFile(dir=folder, delete=False) as partial:
-            partial.write(code)
-        Path(partial.name).replace(folder / program.name)
+        with atomic_write(folder / program.name) as stream:
+            stream.write(code)
     return folder / program.name
 
 

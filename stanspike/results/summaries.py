@@ -35,7 +35,10 @@ def discoveries(probabilities: Array, fdr: float) -> Array:
     """
     if isinstance(fdr, bool) or not isinstance(fdr, int | float | np.floating) or not 0 <= fdr <= 1:
         raise InputError(f"fdr must lie between 0 and 1, not {fdr!r}.")
+    # A list of k needs a total probability of k(1 − fdr), which bounds how many have to be sorted.
     candidates = np.flatnonzero(probabilities > 0)
+    if fdr < 0.5 and len(candidates) > (most := 1 + int(probabilities.sum() / (1 - fdr))):
+        candidates = np.sort(candidates[np.argpartition(-probabilities[candidates], most)[:most]])
     order = candidates[np.argsort(-probabilities[candidates], kind="stable")]
     share = np.cumsum(1 - probabilities[order]) / np.arange(1, len(order) + 1)
     return order[share <= fdr + 1e-12]

@@ -86,9 +86,7 @@ class _Search:
         return ascent
 
     def run(self, index: int) -> Ascent:
-        """From the lasso, as in the paper; from a stepwise search; from the coupled fit (for that family, from nothing); at
-        random.
-        """
+        """Start from the lasso, as the paper does; from a stepwise search; from the coupled fit; or at random."""
         selection, support, values = self.problem.selection, self.lasso.support, None
         if index == 0:
             values = self.lasso.coefficients[support]

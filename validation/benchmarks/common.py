@@ -1,6 +1,7 @@
 """Timing, and running peers in their own interpreters."""
 
 import json
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,21 @@ def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tupl
         start = time.perf_counter()
         result = function(*arguments, **options)
         return result, time.perf_counter() - start
+
+
+def peak_megabytes() -> float:
+    """This process's largest resident size. It needs Linux."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+
+
+def _with_peak(function: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
+    return function(*arguments) | {"peak": peak_megabytes()}
+
+
+def in_new_process(function: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
+    """The function's result, with its process's ``peak`` memory in MB."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, function, *arguments).result()
 
 
 def markdown(rows: list[dict[str, Any]]) -> str:

@@ -14,8 +14,8 @@ from .. import datasets
 from .common import beside_millipede, markdown, timed
 
 
-def _log_losses(X: np.ndarray, y: np.ndarray) -> tuple[float, float]:
-    ours, lasso = np.empty((2, len(y)))
+def _log_losses(X: np.ndarray, y: np.ndarray) -> list[float]:
+    ours, plug_in, lasso = np.empty((3, len(y)))
     penalty = {"l1_ratio": 1} if LogisticRegression().l1_ratio is not None else {"penalty": "l1"}
     search = GridSearchCV(
         LogisticRegression(solver="liblinear", intercept_scaling=100, random_state=0, **penalty),
@@ -23,9 +23,10 @@ def _log_losses(X: np.ndarray, y: np.ndarray) -> tuple[float, float]:
         scoring="neg_log_loss",
     )
     for train, test in StratifiedKFold(5, shuffle=True, random_state=0).split(X, y):
-        ours[test] = timed(ss.regress, X[train], y[train], "binomial", seed=0)[0].predict(X[test])
+        fit = timed(ss.regress, X[train], y[train], "binomial", seed=0)[0]
+        ours[test], plug_in[test] = fit.predict(X[test]), special.expit(X[test] @ fit.coef.to_numpy() + fit.intercept)
         lasso[test] = make_pipeline(StandardScaler(), search).fit(X[train], y[train]).predict_proba(X[test])[:, 1]
-    return log_loss(y, ours), log_loss(y, lasso)
+    return [log_loss(y, own) for own in (ours, plug_in, lasso)]
 
 
 def run() -> str:
@@ -42,7 +43,7 @@ def run() -> str:
         rows.append(beside_millipede(name, *case, "binomial", truth, 10_000))
     (first, seconds), (second, more) = (timed(ss.regress, X, y, "binomial", seed=seed) for seed in (1, 2))
     counts, count_seconds = timed(ss.regress, *datasets.regression("rwm1984"), "negative_binomial", seed=1)
-    ours, lasso = _log_losses(X, y)
+    ours, plug_in, lasso = _log_losses(X, y)
     return f"""The method is that of the linear benchmark, with 10,000 iterations of millipede. The reference is a \
 stanspike run to a Monte Carlo error of 0.003.
 
@@ -51,5 +52,7 @@ stanspike run to a Monte Carlo error of 0.003.
 With the default prior and both cores, leukemia (72 × 3571) takes {seconds:.1f} s and {more:.1f} s for two seeds \
 (converged: {first.converged and second.converged}), whose probabilities differ by at most \
 {(first.pip - second.pip).abs().max():.3f}. Its five-fold log loss is {ours:.3f}, against {lasso:.3f} for \
-cross-validated L1 logistic regression. The rank-deficient rwm1984 (3874 × 14) takes {count_seconds:.1f} s as \
+cross-validated L1 logistic regression. That is for `predict`, the posterior mean of the probability, which stays \
+cautious where many small models separate the classes. At the mean coefficients it is {plug_in:.3f}. \
+The rank-deficient rwm1984 (3874 × 14) takes {count_seconds:.1f} s as \
 negative binomial (converged: {counts.converged})."""

@@ -1,0 +1,49 @@
+"""Find which columns of a table depend on each other, given all the rest."""
+
+from argparse import ArgumentParser, Namespace
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import stanspike as ss
+
+from ..core.errors import InputError
+from . import options, output, source
+
+
+def configure(parser: ArgumentParser) -> None:
+    source.configure(parser, covariance=True)
+    group = parser.add_argument_group("model")
+    group.add_argument("--family", choices=["gaussian", "binomial"], help="binomial fits an Ising model")
+    group.add_argument("--method", help="any method of regress")
+    group.add_argument("--rule", choices=["mean", "and", "or"], help="how an edge's two probabilities combine")
+    group.add_argument(
+        "--normal-scores", action="store_true", help="use normal quantiles of the ranks, for skewed data"
+    )
+    options.add_prior(parser)
+    group = options.add_run(parser)
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run the nodes on this Dask cluster")
+    group.add_argument("--checkpoint", metavar="DIR", help="keep finished nodes here, and resume from them")
+    options.add_output(parser).add_argument("--graphml", metavar="FILE", help="write the selected edges as GraphML")
+
+
+def _cluster(address: str | None) -> AbstractContextManager[Any]:
+    if address is None:
+        return nullcontext()
+    try:
+        from distributed import Client
+
+        return Client(address, timeout=10, set_as_default=False)
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install stanspike with its extra [dask].") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
+
+
+def run(arguments: Namespace) -> int:
+    data = source.data_or_covariance(arguments, "Z")
+    given = options.given(arguments, "family", "method", "rule", "normal_scores", "checkpoint", "missing")
+    with _cluster(arguments.scheduler) as client:
+        graph = ss.graph(**data, **given, **options.run(arguments), prior=options.prior(arguments), executor=client)
+    if arguments.graphml:
+        graph.to_graphml(arguments.graphml, arguments.fdr)
+    return output.show(graph, graph.edges(arguments.fdr, level=0.95), graph._describe(arguments.fdr), arguments)

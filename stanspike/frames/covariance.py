@@ -1,0 +1,83 @@
+"""Check a covariance, correlation or X'X matrix that stands in for the data."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import lapack
+
+from ..core.compiled import Array
+from ..core.errors import InputError, check_positive
+from .dataset import Dataset, prepare
+from .schema import Schema, as_table, clean_name
+
+#: On the scale of correlations: enough for float32 storage, too little to fake evidence.
+ROUNDING = 1e-6
+
+
+def checked_matrix(matrix: Any, what: str) -> Dataset:
+    """A float64 copy of a symmetric positive semidefinite matrix, with its names."""
+    table = as_table(matrix, what)
+    if table.shape[0] != table.shape[1] or table.shape[0] == 0:
+        raise InputError(f"{what} must be a square matrix, not {table.shape[0]} × {table.shape[1]}.")
+    framed = isinstance(table, pd.DataFrame)
+    schema = Schema(list(table.columns) if framed else [f"x{j}" for j in range(table.shape[1])], framed)
+    names = schema.names
+    if framed and set(labels := [clean_name(label) for label in table.index]) == set(names):
+        table = table.set_axis(labels).loc[names]
+    values = schema.encode(table, what)
+    values = np.array(values.toarray() if hasattr(values, "toarray") else values, dtype=float, order="C")
+    for i, j in np.argwhere(~np.isfinite(values))[:1]:
+        raise InputError(f"{what} is {values[i, j]} for {names[i]!r} and {names[j]!r}; it must be finite.")
+    for j in np.flatnonzero(values.diagonal() < 0)[:1]:
+        raise InputError(f"{what} is indefinite: it gives {names[j]!r} the negative variance {values[j, j]:g}.")
+    root = np.sqrt(np.where(values.diagonal() > 0, values.diagonal(), 1))
+    correlation = values / root / root[:, None]
+    gap = np.abs(correlation - correlation.T)
+    i, j = np.unravel_index(gap.argmax(), gap.shape)
+    if gap[i, j] > ROUNDING:
+        raise InputError(
+            f"{what} is not symmetric: it has {values[i, j]:g} for {names[i]!r} and {names[j]!r}, but "
+            f"{values[j, i]:g} the other way."
+        )
+    del gap
+    correlation.flat[:: len(values) + 1] += ROUNDING
+    failed_at = lapack.dpotrf(correlation.T, overwrite_a=True, clean=False)[1]
+    if failed_at:
+        raise InputError(
+            f"{what} is indefinite (not positive semidefinite), so no data could have produced it: "
+            f"{names[failed_at - 1]!r} would have a negative variance given the columns before it. Rounding, "
+            "pairwise deletion and mixing samples cause this; recompute it from complete rows."
+        )
+    values += values.T
+    values /= 2
+    return Dataset(values, schema, {}, [])
+
+
+def sample_size(n: Any) -> float:
+    if n is None or check_positive("n", n) < 3:
+        raise InputError(f"n, the number of observations behind the matrix, must be given and at least 3, not {n!r}.")
+    return float(n)
+
+
+def data_or_covariance(X: Any, cov: Any, n: Any, missing: str, what: str) -> tuple[Dataset, float | None]:
+    """The table and None; or X'X, taken as (n − 1)·cov, and n."""
+    if (X is None) == (cov is None):
+        raise InputError(f"Give either the data {what} or cov= with n=.")
+    if cov is None:
+        if n is not None:
+            raise InputError(f"n goes with cov=; for the data {what} it is the number of rows.")
+        data = prepare(X, {}, missing, what=what)
+    else:
+        n, data = sample_size(n), checked_matrix(cov, "cov")
+        data.values *= n - 1
+    if data.values.shape[1] < 2:
+        raise InputError(f"{what} needs at least 2 columns, but has 1 feature(s).")
+    return data, n
+
+
+def matrix_root(xtx: Array) -> Array:
+    """Rows R, as few as the rank, with R'R = X'X."""
+    scale = np.sqrt(np.where(xtx.diagonal() > 0, xtx.diagonal(), 1))
+    root, order, rank, _ = lapack.dpstrf(xtx / scale / scale[:, None], tol=1e-10)
+    return np.asfortranarray(np.triu(root[:rank])[:, np.argsort(order)] * scale)

@@ -1,0 +1,134 @@
+"""One node's regression on all the others."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...core.compiled import Array
+from ...core.design import Design
+from ...core.draws import Posterior
+from ...core.errors import listing
+from ...core.linear_problem import LinearProblem
+from ...core.priors import Prior, Selection, resolve_selection
+from ...core.settings import Settings
+from ...core.threads import single_threaded_blas
+from ...frames.schema import Name
+from ...likelihoods import find_family
+from ...mcmc.linear import joint_root
+from ..methods import solve_linear
+from ..responses import Regression, Rows, solve_family
+
+DRAWS_KEPT = 256
+
+
+@dataclass
+class Job:
+    """Everything that the nodes share, and that a worker is sent once."""
+
+    matrix: Array  # the scaled Gram matrix; for the binomial family, the 0/1 data
+    scale: Array  # of each column of a Gram matrix
+    n: float
+    names: list[Name]
+    family: str
+    method: str
+    prior: Prior
+    intercept: bool
+    standardize: bool
+    settings: Settings
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+class Node(NamedTuple):
+    """Coefficients are in the user's units; a binomial node's are linearized, as log odds times ``noise``."""
+
+    pip: Array
+    mcse: float  # the largest
+    noise: float
+    doubt: str
+    mean_columns: Array
+    mean_values: Array
+    draw_rows: Array  # of DRAWS_KEPT
+    draw_columns: Array
+    draw_values: Array
+
+
+class Workshop:
+    """A job made ready in one process. Its threads share the one design."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, matrix, self.joint = job, np.require(job.matrix, requirements=("C", "W", "E")), None
+        with single_threaded_blas():
+            if job.family == "gaussian":
+                self.design = Design.from_gram(matrix, job.n, standardize=False)
+                if (root := joint_root(self.design)) is not None:
+                    self.joint = np.abs(root @ root.T) / np.linalg.norm(root, axis=1)
+            else:
+                self.design = Design(matrix, None, job.intercept, job.standardize)
+            _ = self.design.groups  # found once, before the threads ask
+
+    def solve(self, nodes: list[int]) -> list[Node]:
+        with single_threaded_blas():
+            return [self._solve(node) for node in nodes]
+
+    def _solve(self, node: int) -> Node:
+        job, design, nothing = self.job, self.design, np.empty(0, dtype=np.int32)
+        others = design.usable & (np.arange(design.p) != node)
+        if not (design.usable[node] and others.any()):
+            noise = design.diagonal[node] * (job.scale[node] * design.scale[node]) ** 2 / job.n
+            return Node(
+                np.zeros(design.p, np.float32),
+                0.0,
+                noise or 1.0,
+                "",
+                nothing,
+                np.empty(0),
+                nothing,
+                nothing,
+                np.empty(0),
+            )
+        solve = self._gaussian if job.family == "gaussian" else self._binomial
+        posterior, gain, noise = solve(
+            node, resolve_selection(job.prior, others, nothing), replace(job.settings, task=node)
+        )
+        kept = posterior.draws.coefficients[np.linspace(0, len(posterior.draws) - 1, DRAWS_KEPT).astype(int)].tocoo()
+        used = np.union1d(posterior.draws.visited, np.flatnonzero(posterior.pip > 0.01))
+        doubt = " ".join(text.replace("{}", listing(job.names[j] for j in which)) for text, which in posterior.doubts)
+        return Node(
+            posterior.pip.astype(np.float32),
+            float(posterior.mcse.max()),
+            float(noise),
+            doubt,
+            used,
+            (posterior.mean * gain)[used],
+            kept.row.astype(np.int16),
+            kept.col.astype(np.int32),
+            kept.data * gain[kept.col],
+        )
+
+    def _gaussian(self, node: int, selection: Selection, settings: Settings) -> tuple[Posterior, Array, float]:
+        job, design = self.job, self.design
+        xty, dof = design.gram.rows[node] * job.scale[node], job.n - job.intercept
+        problem = LinearProblem.build(design, xty, xty[node] * job.scale[node], dof, job.prior, selection)
+        posterior = solve_linear(
+            problem, job.method, settings, None if self.joint is None else self.joint[node], **job.options
+        )
+        noise = np.median(posterior.draws.scalars["noise_variance"])
+        if job.prior.noise_variance:  # partial correlations need the noise that the data have, not the one assumed
+            used = np.flatnonzero(np.abs(posterior.mean) > 1e-9)
+            mean, response = posterior.mean[used], problem.response
+            residual = response.yty - 2 * mean @ response.xty[used] + mean @ design.block(used) @ mean
+            noise = max(residual / max(dof - posterior.pip.sum(), 1), 1e-10)
+        return posterior, problem.unit / job.scale, noise * problem.unit**2
+
+    def _binomial(self, node: int, selection: Selection, settings: Settings) -> tuple[Posterior, Array, float]:
+        job, design, family = self.job, self.design, find_family("binomial")()
+        regression = Regression(
+            design, Rows(pd.Series(job.matrix[:, node])), family, job.intercept, job.prior, selection
+        )
+        posterior = solve_family(regression, job.method, settings, **job.options).posterior
+        used = np.flatnonzero(posterior.mean)
+        eta = posterior.mean[used] @ design.take(used) + np.mean(posterior.draws.scalars.get("intercept", 0))
+        noise = max(float(family.information(eta, eta, 1.0).mean()), 1e-10)
+        return posterior, noise / design.scale, noise

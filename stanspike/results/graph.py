@@ -1,0 +1,178 @@
+"""The result of a graphical model."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..core.compiled import Array
+from ..core.draws import Draws
+from ..core.errors import check_choice
+from ..core.files import PathLike, atomic_write
+from ..frames.schema import Name
+from . import plots, summaries
+from .verdict import Result, Verdict
+
+RULES: dict[str, Any] = {"mean": lambda a, b: (a + b) / 2, "and": np.minimum, "or": np.maximum}
+_SMALLEST_EIGENVALUE = 1e-3  # of the precision scaled to a unit diagonal
+
+
+def _largest_eigenvalue(matrix: sparse.csr_array) -> float:
+    if matrix.shape[0] <= 500 or not matrix.data.any():
+        return float(np.linalg.eigvalsh(matrix.toarray())[-1]) if matrix.data.any() else 0.0
+    from scipy.sparse.linalg import eigsh
+
+    start = np.random.default_rng(0).standard_normal(matrix.shape[0])
+    return float(eigsh(matrix, 1, which="LA", v0=start, tol=1e-5, ncv=60)[0][0])
+
+
+@dataclass(repr=False, eq=False)
+class Graph(Result):
+    """Which variables depend on each other, given all the rest."""
+
+    _verdict: Verdict
+    _names: list[Name]
+    _rule: str
+    _directed: Array  # row i holds node i's inclusion probabilities
+    _partial: sparse.csr_array  # zero on the diagonal
+    _noise: Array
+    _mcse: Array
+    _reasons: list[str]
+    _pairs: Array  # i·p + j with i < j, sorted
+    _pair_draws: sparse.csr_array  # (draws, pairs), of the partial correlation: half from each end
+    _shrinkage: float = 1.0
+
+    @classmethod
+    def build(cls, *fields: Any) -> "Graph":
+        """Separate regressions need not fit together; if they do not, the precision's off-diagonal is shrunk evenly."""
+        graph = cls(*fields)
+        graph._shrinkage = min(1.0, (1 - _SMALLEST_EIGENVALUE) / max(_largest_eigenvalue(graph._partial), 0.5))
+        if graph._shrinkage < 0.99:
+            graph._verdict.notes.append(
+                f"To make the precision positive definite, its off-diagonal entries were "
+                f"multiplied by {graph._shrinkage:.3f}. The partial correlations were not."
+            )
+        return graph
+
+    def _frame(self, values: Array) -> pd.DataFrame:
+        return pd.DataFrame(values, pd.Index(self._names), pd.Index(self._names), copy=False)
+
+    def probabilities(self, rule: str) -> pd.DataFrame:
+        """Edge probabilities as the ``"mean"``, the smaller (``"and"``) or the larger (``"or"``) of the two nodes'."""
+        return self._frame(RULES[check_choice("rule", rule, RULES)](self._directed, self._directed.T).astype(float))
+
+    @property
+    def edge_probability(self) -> pd.DataFrame:
+        """Symmetric, with a zero diagonal, under the rule given to ``graph``."""
+        return self.probabilities(self._rule)
+
+    @property
+    def partial_correlation(self) -> pd.DataFrame:
+        """Posterior means, averaged over each pair's two regressions."""
+        values = self._partial.toarray()
+        np.fill_diagonal(values, 1)
+        return self._frame(values)
+
+    @property
+    def precision(self) -> pd.DataFrame:
+        """A symmetric positive definite estimate of the inverse covariance. A constant column gets 1 on the
+        diagonal.
+        """
+        root, partial = self._noise**-0.5, self._partial.tocoo()
+        values = np.diag(1 / self._noise)
+        values[partial.row, partial.col] = -self._shrinkage * partial.data * (root[partial.row] * root[partial.col])
+        return self._frame(values)
+
+    def partial_correlation_interval(self, level: float = 0.95) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Lower and upper ends of equal-tailed intervals, from both regressions' draws and including the mass at
+        zero.
+        """
+        table, (i, j) = (
+            summaries.spread_table(Draws(1, self._pair_draws, {}), level),
+            np.divmod(self._pairs, len(self._names)),
+        )
+        lower, upper = np.eye(len(self._names)), np.eye(len(self._names))
+        for values, name in ((lower, "lower"), (upper, "upper")):
+            values[i, j] = values[j, i] = table[name]
+        return self._frame(lower), self._frame(upper)
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        """For each node's regression: ``converged``, the largest ``mcse``, its expected ``degree``, its noise, any
+        ``warning``.
+        """
+        columns = {
+            "converged": [not reason for reason in self._reasons],
+            "mcse": self._mcse,
+            "degree": self._directed.sum(axis=1, dtype=float),
+            "noise_variance": self._noise,
+            "warning": self._reasons,
+        }
+        return pd.DataFrame(columns, pd.Index(self._names, name="node"))
+
+    def edges(self, fdr: float = 0.1, rule: str | None = None, level: float | None = None) -> pd.DataFrame:
+        """The largest list of edges, most probable first, whose expected share of false ones is at most ``fdr``.
+
+        With a ``level``, the columns ``lower`` and ``upper`` give an interval for the partial correlation.
+        """
+        probability = np.triu(self.probabilities(rule or self._rule).to_numpy(), 1).ravel()
+        chosen = summaries.discoveries(probability, fdr)
+        (i, j), names = np.divmod(chosen, len(self._names)), pd.Index(self._names)
+        table = pd.DataFrame(
+            {
+                "source": names[i],
+                "target": names[j],
+                "probability": probability[chosen],
+                "partial_correlation": self._partial[i, j] if len(i) else np.empty(0),
+            }
+        )
+        if level is not None:
+            table["lower"], table["upper"] = (end.to_numpy()[i, j] for end in self.partial_correlation_interval(level))
+        return table
+
+    def to_networkx(self, fdr: float = 0.1) -> Any:
+        """Every node, and ``edges(fdr)`` with their probability and partial correlation."""
+        import networkx
+
+        network = networkx.Graph()
+        network.add_nodes_from(
+            (name, {"converged": not why}) for name, why in zip(self._names, self._reasons, strict=True)
+        )
+        network.add_edges_from(
+            (row.pop("source"), row.pop("target"), row) for row in self.edges(fdr).to_dict("records")
+        )
+        return network
+
+    def to_graphml(self, path: PathLike, fdr: float = 0.1) -> None:
+        """Write ``to_networkx(fdr)``. Control characters in names, which XML cannot hold, are written as escapes."""
+        import networkx
+
+        def printable(name: Name) -> str:
+            return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f]", lambda match: repr(match[0])[1:-1], str(name))
+
+        with atomic_write(path) as stream:
+            networkx.write_graphml(networkx.relabel_nodes(self.to_networkx(fdr), printable), stream)
+
+    def plot(self, fdr: float = 0.1, ax: Any = None) -> Any:
+        """Draw ``edges(fdr)``, blue for a positive partial correlation and red for a negative one. Returns the axes."""
+        return plots.network(self.edges(fdr), ax)
+
+    def _describe(self, fdr: float = 0.1) -> str:
+        edges = self.edges(fdr)
+        lines = [
+            f"Spike-and-slab graph ({self.info['family']}, {self.method}): {self._verdict.headline}",
+            f"n = {self.info['n']:g}, {len(self._names)} nodes, {len(edges)} edges "
+            f"at a false discovery rate of {fdr:g}",
+        ]
+        if len(edges):
+            strongest = edges.iloc[
+                np.lexsort([-edges["partial_correlation"].abs(), -edges["probability"].round(2)])[:10]
+            ]
+            lines.append(strongest.to_string(index=False, float_format="{:.3f}".format))
+        return "\n".join(lines + [f"... and {len(edges) - 10} more"] * (len(edges) > 10) + self._verdict.lines())
+
+    def __repr__(self) -> str:
+        return self._describe()
