@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from .core.priors import Beta, InvGamma, Prior
     from .models.custom import sample
     from .models.graph import graph
+    from .models.pca import sparse_pca
     from .models.regression import regress
     from .results.comparison import Comparison, compare
+    from .results.components import Components
     from .results.fit import Fit
     from .results.graph import Graph
 
@@ -24,6 +26,8 @@ _HOMES = {
     "models.custom": ["sample"],
     "models.graph": ["graph"],
     "results.graph": ["Graph"],
+    "models.pca": ["sparse_pca"],
+    "results.components": ["Components"],
     "models.regression": ["regress"],
     "results.comparison": ["Comparison", "compare"],
     "results.fit": ["Fit"],
@@ -32,6 +36,7 @@ _HOMES = {
 __all__ = [
     "Beta",
     "Comparison",
+    "Components",
     "ConvergenceWarning",
     "Fit",
     "Graph",
@@ -44,6 +49,7 @@ __all__ = [
     "graph",
     "regress",
     "sample",
+    "sparse_pca",
     "theory",
 ]
 

@@ -160,6 +160,6 @@ def test_the_command_and_graphml(tmp_path, capsys):
 
 
 def test_stocks_join_their_own_sector(public):
-    sector = public.table("stock_info")["sector"].to_numpy()[:120]
-    i, j = np.nonzero(ss.graph(public.stock_returns().iloc[:, :120], seed=0).edge_probability.to_numpy() > 0.5)
-    assert (sector[i] == sector[j]).mean() > 0.6
+    sector = public.table("stock_info")["sector"].to_numpy()
+    i, j = np.nonzero(ss.graph(public.stock_returns(), seed=0).edge_probability.to_numpy() > 0.5)
+    assert (sector[i] == sector[j]).mean() >= 0.75

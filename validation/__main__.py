@@ -23,6 +23,7 @@ CHECKS = [
     "limit",
     "variational",
     "graph",
+    "pca",
 ]
 
 

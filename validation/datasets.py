@@ -68,3 +68,8 @@ def stock_returns() -> pd.DataFrame:
     """Normal scores of daily log returns; the prices are not adjusted for splits."""
     returns = np.log(table("stock_prices")).diff().iloc[1:]
     return special.ndtri((returns.rank() - 0.5) / len(returns))
+
+
+def spiked(rng: np.random.Generator, n: int, theta: np.ndarray) -> np.ndarray:
+    """Rows with covariance θ'θ + I, for (components, p) loadings."""
+    return rng.standard_normal((n, len(theta))) @ theta + rng.standard_normal((n, theta.shape[1]))

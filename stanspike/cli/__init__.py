@@ -9,7 +9,7 @@ from typing import Any
 
 from ..core.errors import InputError, StanspikeWarning
 from ..core.version import __version__
-from . import check, demo, graph, options, regress
+from . import check, demo, graph, options, pca, regress
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="stanspike", description="Which variables matter, and how sure can you be?")
     parser.add_argument("--version", action="version", version=f"stanspike {__version__}")
     commands = parser.add_subparsers(required=True, metavar="command")
-    for module in (regress, graph, check, demo):
+    for module in (regress, graph, pca, check, demo):
         command = commands.add_parser(
             module.__name__.rpartition(".")[2], help=module.__doc__, description=module.__doc__, allow_abbrev=False
         )

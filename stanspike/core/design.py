@@ -63,7 +63,7 @@ class Design:
             lambda part: columns.moments(
                 raw, counts, centred, part.start, np.empty(self.rows), center[part], spread[part]
             ),
-            self._parts(8 * _BLOCK),
+            self.parts(8 * _BLOCK),
             threads,
         )
         self._set_scale(float(counts.sum()), center, spread, standardize)
@@ -90,7 +90,8 @@ class Design:
         self.scale = np.where(self.usable & standardize, spread, 1.0)
         self.diagonal = n * (np.where(self.usable, spread, 0.0) / self.scale) ** 2
 
-    def _parts(self, entries: int = _BLOCK) -> list[slice]:
+    def parts(self, entries: int = _BLOCK) -> list[slice]:
+        """Consecutive slices of the columns, each with about this many entries."""
         width = max(8, entries // max(self.rows, 1))
         return [slice(start, min(start + width, self.p)) for start in range(0, self.p, width)]
 
@@ -102,11 +103,16 @@ class Design:
         )
         return out
 
+    def combine(self, indices: Array, values: Array, weighted: bool = True) -> Array:
+        """X b, for the vector or matrix b that has ``values`` in the rows ``indices``."""
+        total, width = np.zeros((self.rows, *values.shape[1:])), max(8, _BLOCK // self.rows)
+        for first in range(0, len(indices), width):
+            total += self.take(indices[first : first + width], weighted=weighted).T @ values[first : first + width]
+        return total
+
     def map_blocks(self, function: Any) -> None:
         """Call ``function(part, block)`` for consecutive slices of the columns, each block being their ``take``."""
-        thread_map(
-            lambda part: function(part, self.take(np.arange(part.start, part.stop))), self._parts(), self.threads
-        )
+        thread_map(lambda part: function(part, self.take(np.arange(part.start, part.stop))), self.parts(), self.threads)
 
     def cross(self, vectors: Array, out: Array | None = None) -> Array:
         """v'X for one vector of length n, or for each row of an array, in one pass over X."""
@@ -164,7 +170,7 @@ class Design:
         """X'X b, for the b that has ``values`` at ``indices``."""
         if (self.gram.slot[indices] >= 0).all():
             return values @ self.gram.rows[self.gram.slot[indices]]
-        return self.cross(values @ self.take(indices))
+        return self.cross(self.combine(indices, values))
 
     def correlation(self, indices: Array) -> Array:
         root = np.sqrt(self.diagonal[indices])

@@ -31,6 +31,8 @@ class _Run:
         self.record = Record(sampler, settings.chains)
         self.latest: list[Batch] = []
         self.steps = 0.0
+        # The shortest run suits the default tolerance; a looser one shortens it in proportion, down to a quarter.
+        self.brevity = min(max(0.01 / settings.tolerance, 0.25), 1.0)
         self.stop = np.zeros(1, dtype=np.int64)
         # Chains stay off the main thread even when there is one worker, which leaves it free to hear Ctrl-C.
         self.pool = ThreadPoolExecutor(min(settings.threads, settings.chains)) if settings.task is None else None
@@ -60,7 +62,7 @@ class _Run:
             self.bar.update(max(0, int(100 * min(done, 1)) - self.bar.n))
 
     def warm_up(self, at_least: int = 0) -> None:
-        rounds = list(_WARM_UP)
+        rounds = [max(8, int(iterations * self.brevity)) for iterations in _WARM_UP]
         while sum(rounds) < at_least:
             rounds.append(2 * rounds[-1])
         for iterations in rounds:
@@ -86,13 +88,14 @@ class _Run:
     def until_converged(self) -> Posterior:
         self.warm_up()
         record, tolerance, thin = self.record, self.settings.tolerance, 1
+        draws = 2 * int(_DRAWS_PER_BATCH * self.brevity / 2)
         while self.steps < self.budget or len(record) < 2:
             if len(record) == MOST_BATCHES:
                 record.halve()
                 thin *= 2
                 pip = record.chain_means()
                 self.sampler.tune(self.chains, pip, np.zeros(self.sampler.p))
-            record.add(self.advance(_DRAWS_PER_BATCH, thin, warming=False), _DRAWS_PER_BATCH * thin)
+            record.add(self.advance(draws, thin, warming=False), draws * thin)
             done = len(record) / MOST_BATCHES / 10
             if len(record) >= _FEWEST_BATCHES:
                 done = (_MARGIN * tolerance / max(record.errors()[1].max(), 1e-12)) ** 2

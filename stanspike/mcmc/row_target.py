@@ -40,10 +40,8 @@ class RowTarget:
 
     def predictor(self, point: Point) -> Array:
         slopes = point.variables < self.p
-        eta = self.offset + point.values[~slopes].sum()
-        for part in np.array_split(np.flatnonzero(slopes), 1 + len(slopes) // 32):
-            eta += point.values[part] @ self.design.take(point.variables[part], weighted=False)
-        return eta
+        linear = self.design.combine(point.variables[slopes], point.values[slopes], weighted=False)
+        return self.offset + point.values[~slopes].sum() + linear
 
     def curvature(self, points: list[Point], likely: Array, spread: float) -> tuple[Array, Array]:
         y, design = self.observed.data[: self.design.rows], self.design

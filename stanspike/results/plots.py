@@ -53,3 +53,15 @@ def network(edges: pd.DataFrame, ax: Any = None) -> Any:
         f"{len(shown)} of {len(edges)} edges" if len(shown) < len(edges) else f"{len(edges)} edges", fontsize=10
     )
     return ax
+
+
+def intervals(table: pd.DataFrame, centre: str, ax: Any = None) -> Any:
+    """A point and an interval for each row, the first on top; grey where the probability is below one half."""
+    ax, rows = new_axes(ax, 6, 0.9 + 0.22 * len(table)), np.arange(len(table))
+    colours = np.where(table["pip"] > 0.5, BLUE, GREY)
+    ax.axvline(0, color="k", lw=0.6)
+    ax.hlines(rows, table["lower"], table["upper"], colors=colours)
+    ax.scatter(table[centre], rows, c=colours, s=18, zorder=3)
+    ax.set_yticks(rows, [text(name) for name in table.index], fontsize=9)
+    ax.set(xlabel=centre, ylim=(len(table) - 0.4, -0.6))
+    return ax

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sklearn.exceptions import ConvergenceWarning
 
-BENCHMARKS = ["linear", "accuracy", "logistic", "variational", "graphs"]
+BENCHMARKS = ["linear", "accuracy", "logistic", "variational", "graphs", "pca"]
 PAGE = Path(__file__).parents[2] / "docs" / "performance.md"
 HEAD = """# Performance
 

@@ -129,6 +129,6 @@ class Workshop:
         )
         posterior = solve_family(regression, job.method, settings, **job.options).posterior
         used = np.flatnonzero(posterior.mean)
-        eta = posterior.mean[used] @ design.take(used) + np.mean(posterior.draws.scalars.get("intercept", 0))
+        eta = design.combine(used, posterior.mean[used]) + np.mean(posterior.draws.scalars.get("intercept", 0))
         noise = max(float(family.information(eta, eta, 1.0).mean()), 1e-10)
         return posterior, noise / design.scale, noise

@@ -1,0 +1,115 @@
+"""The result of sparse PCA."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.compiled import Array
+from ..core.draws import Draws
+from ..frames.dataset import encode_new, times
+from ..frames.schema import Schema
+from . import arviz_export, plots, summaries
+from .verdict import Result, Verdict
+
+
+@dataclass(repr=False, eq=False)
+class Components(Result):
+    """Sparse components, named PC1, PC2, … by the variance that each adds, with each one's largest loading positive."""
+
+    _verdict: Verdict
+    _schema: Schema
+    _loadings: Array  # (p, K), as are the next two
+    _pip: Array
+    _mcse: Array
+    _explained: Array
+    _draws: Draws  # of unit loadings; variable j of component k is column k·p + j
+    _center: Array
+    _scale: Array
+
+    @property
+    def _labels(self) -> pd.Index:
+        return pd.Index([f"PC{k + 1}" for k in range(len(self._explained))], name="component")
+
+    def _frame(self, values: Array) -> pd.DataFrame:
+        return pd.DataFrame(values, pd.Index(self._schema.names, name="variable"), self._labels, copy=True)
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """The posterior mean of each unit loading vector, rescaled to unit length."""
+        return self._frame(self._loadings)
+
+    @property
+    def pip(self) -> pd.DataFrame:
+        """The probability that each variable takes part in each component."""
+        return self._frame(self._pip)
+
+    @property
+    def pip_mcse(self) -> pd.DataFrame:
+        return self._frame(self._mcse)
+
+    @property
+    def explained_variance_ratio(self) -> pd.Series:
+        """Each component's variance after the earlier ones are regressed out, as a share of the total (Zou et al.,
+        2006).
+        """
+        return pd.Series(self._explained, self._labels, name="explained_variance_ratio", copy=True)
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """By component and variable: ``pip``, ``mcse``, ``loading``, and its ``sd``, ``lower`` and ``upper``."""
+        table = summaries.spread_table(self._draws, level)
+        del table["r_hat"]
+        columns = {"pip": self._pip, "mcse": self._mcse, "loading": self._loadings}
+        index = pd.MultiIndex.from_product([self._labels, self._schema.names], names=["component", "variable"])
+        return pd.DataFrame({name: values.T.ravel() for name, values in columns.items()} | table, index)
+
+    def transform(self, X: Any) -> Array:
+        """Scores of new rows, centred and scaled as the data were. After a fit to ``cov``, centre them yourself."""
+        weights = self._loadings / self._scale[:, None]
+        return times(encode_new(self._schema, X)[0], weights) - self._center @ weights
+
+    def to_arviz(self, variables: Any = None) -> Any:
+        """Draws of ``loading`` and ``included`` by ``column`` and ``component``; ``variables`` is as for ``Fit``."""
+        p, draws = len(self._pip), self._draws
+        chosen = arviz_export.exported_variables(variables, self._schema, self._pip.max(axis=1))
+        values = draws.dense((chosen[:, None] + p * np.arange(len(self._explained))).ravel())
+        values, dimensions = (
+            draws.by_chain(values.reshape(len(draws), len(chosen), -1)),
+            ("chain", "draw", "column", "component"),
+        )
+        posterior: dict[str, Any] = {name: (dimensions[:2], draws.by_chain(own)) for name, own in draws.scalars.items()}
+        posterior |= {"loading": (dimensions, values), "included": (dimensions, (values != 0).astype(np.int8))}
+        coordinates = {"column": list(map(str, self.pip.index[chosen])), "component": list(self._labels)}
+        return arviz_export.to_arviz({"posterior": posterior}, coordinates, self._verdict, p)
+
+    def _leading(self, most: int, level: float = 0.95) -> dict[str, pd.DataFrame]:
+        """For each component, the summary of its largest loadings."""
+        table = self.summary(level)
+        return {
+            label: table.loc[label].sort_values("loading", key=abs, ascending=False, kind="stable").head(most)
+            for label in self._labels
+        }
+
+    def plot(self, most: int = 15, level: float = 0.95, ax: Any = None) -> Any:
+        """Each component's ``most`` largest loadings with their intervals. Takes and returns one axes a component."""
+        tables = self._leading(most, level)
+        axes = np.ravel(
+            plots.new_axes(ax, 6, len(tables) * (0.9 + 0.22 * min(most, len(self._pip))), nrows=len(tables))
+        )
+        for (label, table), share, own in zip(tables.items(), self._explained, axes, strict=True):
+            plots.intervals(table, "loading", own).set_title(f"{label}: {share:.1%} of the variance", fontsize=10)
+        return axes
+
+    def __repr__(self) -> str:
+        lines = [
+            f"Sparse PCA ({self.method}): {self._verdict.headline}",
+            f"n = {self.info['n']:g}, p = {len(self._pip)}",
+        ]
+        for (label, table), share, pip in zip(self._leading(8).items(), self._explained, self._pip.T, strict=True):
+            lines.append(
+                f"\n{label}: {share:.1%} of the variance, {(pip > 0.5).sum()} variables with probability over 0.5"
+            )
+            shown = table[["pip", "loading", "lower", "upper"]].head(max((table["pip"] > 0.05).sum(), 1))
+            lines.append(shown.rename_axis(None).to_string(float_format="{:.3f}".format))
+        return "\n".join(lines + self._verdict.lines())
