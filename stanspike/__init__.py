@@ -12,6 +12,7 @@ from .core.version import __version__
 if TYPE_CHECKING:
     from . import theory
     from .core.priors import Beta, InvGamma, Prior
+    from .estimators import SpikeSlabClassifier, SpikeSlabGraph, SpikeSlabPCA, SpikeSlabRegressor
     from .models.custom import sample
     from .models.graph import graph
     from .models.pca import sparse_pca
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from .results.components import Components
     from .results.fit import Fit
     from .results.graph import Graph
+    from .results.loading import load
 
 _HOMES = {
     "core.priors": ["Beta", "InvGamma", "Prior"],
@@ -28,6 +30,8 @@ _HOMES = {
     "results.graph": ["Graph"],
     "models.pca": ["sparse_pca"],
     "results.components": ["Components"],
+    "estimators": ["SpikeSlabClassifier", "SpikeSlabGraph", "SpikeSlabPCA", "SpikeSlabRegressor"],
+    "results.loading": ["load"],
     "models.regression": ["regress"],
     "results.comparison": ["Comparison", "compare"],
     "results.fit": ["Fit"],
@@ -43,10 +47,15 @@ __all__ = [
     "InputError",
     "InvGamma",
     "Prior",
+    "SpikeSlabClassifier",
+    "SpikeSlabGraph",
+    "SpikeSlabPCA",
+    "SpikeSlabRegressor",
     "StanspikeWarning",
     "__version__",
     "compare",
     "graph",
+    "load",
     "regress",
     "sample",
     "sparse_pca",

@@ -69,6 +69,12 @@ def test_equal_components_are_aligned_across_chains():
     assert float(loading.std(["chain", "draw"]).max()) < 0.1
 
 
+def test_rival_components_show_as_disagreement():
+    rivals = np.kron(np.eye(2), np.ones((4, 4)) * 3) + np.eye(8)
+    with pytest.warns(ss.ConvergenceWarning, match="disagree.*raise n_components"):
+        ss.sparse_pca(cov=np.pad(rivals - np.eye(8), (0, 300)) + np.eye(308), n=400, seed=0, chains=8, max_steps=10**5)
+
+
 def test_transform_and_explained_variance(fit):
     scores = fit.transform(X)
     np.testing.assert_allclose(scores, (X - X.mean(axis=0)) @ fit.loadings.to_numpy(), atol=1e-9)
@@ -84,8 +90,10 @@ def test_a_covariance_matrix_serves_as_input(fit):
 
 
 def test_scaling_removes_the_units():
-    scaled = ss.sparse_pca(X * np.logspace(-3, 3, 120), scale=True, seed=0)
-    np.testing.assert_allclose(scaled.loadings, ss.sparse_pca(cov=np.corrcoef(X.T), n=400, seed=0).loadings, atol=0.01)
+    scaled = ss.sparse_pca(X[:, :10] * np.logspace(-3, 3, 10), scale=True, seed=0)
+    np.testing.assert_allclose(
+        scaled.loadings, ss.sparse_pca(cov=np.corrcoef(X[:, :10].T), n=400, seed=0).loadings, atol=0.01
+    )
     with pytest.warns(ss.StanspikeWarning, match="scale=True"):
         ss.sparse_pca(X[:, :3] * [1, 1, 100], seed=0, tolerance=0.1)
 

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -9,11 +10,28 @@ from typing import Any
 
 from ..core.errors import InputError, StanspikeWarning
 from ..core.version import __version__
-from . import check, demo, graph, options, pca, regress
+from . import check, demo, graph, options, pca, predict, regress
+
+_FLAGS = {
+    "scale=True": "--scale",
+    "max_steps": "--max-steps",
+    "max_size": "--max-size",
+    "n_components": "--components",
+    "offset= too (0 for none)": "--offset",
+    "declare the column categorical": "use --categorical or --exclude",
+}
+
+
+def _in_flags(message: Any) -> str:
+    """The library's advice, with its arguments spelled as flags."""
+    text = re.sub(r"\b(missing|method|family|slab|runner)='(\w+)'", r"--\1 \2", str(message))
+    for argument, flag in _FLAGS.items():
+        text = text.replace(argument, flag)
+    return text
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    print(f"warning: {_in_flags(message)}", file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -21,7 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="stanspike", description="Which variables matter, and how sure can you be?")
     parser.add_argument("--version", action="version", version=f"stanspike {__version__}")
     commands = parser.add_subparsers(required=True, metavar="command")
-    for module in (regress, graph, pca, check, demo):
+    for module in (regress, graph, pca, predict, check, demo):
         command = commands.add_parser(
             module.__name__.rpartition(".")[2], help=module.__doc__, description=module.__doc__, allow_abbrev=False
         )
@@ -43,7 +61,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except (InputError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {_in_flags(error)}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("Interrupted before there was anything to report.", file=sys.stderr)

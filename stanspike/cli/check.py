@@ -18,7 +18,7 @@ def configure(parser: ArgumentParser) -> None:
         metavar="P",
         help="check on this many of the most probable columns (default: 8, or 5 if not Gaussian)",
     )
-    options.add_output(parser, selection=False)
+    options.add_table_output(parser)
 
 
 def _subset(model: dict[str, Any], most: int) -> dict[str, Any]:
@@ -55,9 +55,9 @@ def run(arguments: Namespace) -> int:
     comparison = ss.compare(fit, reference)
     pip = comparison.table.query("quantity == 'pip'")[["variable", "fit", "reference"]]
     pip.columns = ["variable", fit.method, f"Stan ({reference.info['runner']})"]
-    output.show(
-        fit, comparison.table, f"{pip.to_string(index=False, float_format='{:.3f}'.format)}\n\n{comparison}", arguments
+    output.write(
+        comparison.table, f"{pip.to_string(index=False, float_format='{:.3f}'.format)}\n\n{comparison}", arguments
     )
-    if not comparison.passed and arguments.format != "text":
+    if not comparison.passed and (arguments.output or arguments.format in ("csv", "json")):
         print(*comparison.reasons, sep="\n", file=sys.stderr)
     return 0 if comparison.passed else 1

@@ -21,7 +21,7 @@ def run(arguments: Namespace) -> int:
     X = (X - X.mean()) / X.std()
     pairs = [pair for pair in combinations_with_replacement(X.columns, 2) if pair != ("sex", "sex")]
     X = X.assign(**{f"{a}^2" if a == b else f"{a}:{b}": X[a] * X[b] for a, b in pairs})
-    if arguments.format == "text":
+    if arguments.format in (None, "text"):
         print(
             "Which of 64 terms predict the progress of diabetes in 442 patients? (Efron et al., 2004)\n"
             "pip is the probability that a term matters; mean is its effect for one standard deviation.\n",

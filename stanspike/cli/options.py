@@ -1,5 +1,6 @@
 """Flags that several commands share, and their translation into library arguments."""
 
+import csv
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from ..core.files import check_writable
 
 
 def names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",") if name.strip()]
+    """Names joined by commas; one that holds a comma goes in double quotes."""
+    return [name.strip() for row in csv.reader([text], skipinitialspace=True) for name in row if name.strip()]
 
 
 def _number_or_pair(text: str) -> tuple[float, ...]:
@@ -71,14 +73,22 @@ def run(arguments: Namespace) -> dict[str, Any]:
     return given(arguments, "seed", "chains", "draws", "tolerance", "max_steps", "n_jobs", "progress")
 
 
-def add_output(parser: ArgumentParser, selection: bool = True) -> Any:
+def add_table_output(parser: ArgumentParser, default: str = "text") -> Any:
     group = parser.add_argument_group("output")
     group.add_argument(
         "--format",
-        default="text",
         choices=["text", "csv", "json"],
-        help="text shows the highlights; csv and json hold the whole table",
+        help=f"csv and json hold the whole table (default: {default}; with --output, csv or json)",
     )
+    group.add_argument("--output", metavar="FILE", help="write here, not to standard output")
+    parser.set_defaults(default_format=default)
+    return group
+
+
+def add_output(parser: ArgumentParser, selection: bool = True) -> Any:
+    group = add_table_output(parser)
+    group.add_argument("--save", metavar="FILE", help="keep the result, for predict or stanspike.load")
+    group.add_argument("--report", metavar="FILE", help="write a self-contained HTML page")
     if selection:
         group.add_argument(
             "--fdr", type=float, default=0.1, help="false discovery rate of the selection (default: 0.1)"

@@ -1,19 +1,42 @@
-"""Print results."""
+"""Print and save results."""
 
 import sys
 from argparse import Namespace
 from typing import Any
 
+from ..core.files import atomic_write
+
+
+def _as_text(cell: Any) -> Any:
+    """Spreadsheets run a cell that starts like a formula; a leading apostrophe keeps it text."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ")[:1] in tuple("=+-@\t\r") else cell
+
+
+def write(table: Any, text: str, arguments: Namespace) -> None:
+    """The highlights in ``text``, or the whole table, to standard output or to ``--output``."""
+    form = arguments.format or arguments.default_format
+    if arguments.output and not arguments.format:
+        form = "json" if arguments.output.endswith(".json") else "csv"
+    if form == "json":
+        text = table.to_json(orient="records", double_precision=15, force_ascii=False)
+    elif form == "csv":
+        safe = {name: own.map(_as_text) for name, own in table.items() if own.dtype.kind == "O"}
+        text = table.assign(**safe).to_csv(index=False, lineterminator="\n").removesuffix("\n")
+    if arguments.output:
+        with atomic_write(arguments.output) as stream:
+            stream.write(f"{text}\n".encode())
+    else:
+        print(text)
+        sys.stdout.flush()
+
 
 def show(result: Any, table: Any, text: str, arguments: Namespace) -> int:
-    """Print the highlights or the whole table, and return the exit status."""
-    if arguments.format == "text":
-        print(text)
-    elif arguments.format == "json":
-        print(table.to_json(orient="records", double_precision=15, force_ascii=False))
-    else:
-        table.to_csv(sys.stdout, index=False, lineterminator="\n")
-    sys.stdout.flush()
+    """Write every output that was asked for, and return the exit status. Files come first, in case the pipe closes."""
+    if arguments.save:
+        result.save(arguments.save)
+    if arguments.report:
+        result.report(arguments.report, **({"fdr": arguments.fdr} if "fdr" in arguments else {}))
+    write(table, text, arguments)
     return 0 if result.finished else 130
 
 

@@ -31,7 +31,7 @@ def add_model(parser: ArgumentParser) -> None:
 def model(arguments: Namespace) -> dict[str, Any]:
     """Read the table, and return the arguments of ``regress``."""
     roles = options.given(arguments, "response", "weights", "offset", "trials")
-    frame = source.read(arguments)
+    frame = source.read(arguments, [*roles.values(), *(arguments.always or [])])
     for role, name in roles.items():
         source.require(frame, [name], f"--{role}")
     vectors = {"y" if role == "response" else role: frame[name] for role, name in roles.items()}

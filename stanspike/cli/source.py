@@ -1,16 +1,31 @@
 """The table that a command works on."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Collection
 from typing import Any
 
 from ..core.errors import InputError, suggestion
 from .options import names
 
 
+def add_file(parser: ArgumentParser) -> Any:
+    parser.add_argument("file", help="CSV or TSV (also compressed), a spreadsheet or Parquet; - for standard input")
+    group = parser.add_argument_group("table (what is not given is detected)")
+    group.add_argument("--encoding", help="such as utf-8 or cp1252")
+    group.add_argument("--delimiter", help="one character, tab or space")
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
+    group.add_argument("--sheet", help="of a spreadsheet (default: the largest)")
+    return group
+
+
 def configure(parser: ArgumentParser, covariance: bool = False) -> None:
-    parser.add_argument("file", help="a CSV file with a header row")
-    group = parser.add_argument_group("table")
-    group.add_argument("--exclude", type=names, action="extend", default=[], metavar="A,B", help="columns to leave out")
+    group = add_file(parser)
+    for flag, text in (
+        ("--exclude", "columns to leave out"),
+        ("--categorical", "columns whose numbers are codes"),
+        ("--keep", "numeric columns to use although they look like identifiers"),
+    ):
+        group.add_argument(flag, type=names, action="extend", default=[], metavar="A,B", help=text)
     group.add_argument(
         "--missing",
         default="raise",
@@ -22,25 +37,37 @@ def configure(parser: ArgumentParser, covariance: bool = False) -> None:
         group.add_argument("--n", type=int, help="the number of observations behind that matrix")
 
 
-def require(frame: Any, wanted: list[str], flag: str) -> None:
+def require(frame: Any, wanted: Collection[str], flag: str) -> None:
     for name in wanted:
         if name not in frame.columns:
             raise InputError(f"{flag} names {name!r}, which is not a column.{suggestion(name, frame.columns)}")
 
 
-def read(arguments: Namespace) -> Any:
-    import pandas as pd
+def read_file(arguments: Namespace, categorical: Collection[str] = (), unused: Collection[str] = ()) -> Any:
+    from ..tables import Hints, read_table
 
-    frame = pd.read_csv(arguments.file)
-    require(frame, arguments.exclude, "--exclude")
-    return frame.drop(columns=arguments.exclude)
+    hints = Hints(arguments.encoding, arguments.delimiter, arguments.decimal, arguments.sheet, categorical, unused)
+    return read_table(arguments.file, hints)
+
+
+def read(arguments: Namespace, needed: Collection[str] = ()) -> Any:
+    """The table without its excluded columns and its numeric labels, unless those are ``needed``."""
+    from ..tables import without_labels
+
+    frame = read_file(arguments, arguments.categorical, arguments.exclude)
+    for flag in ("exclude", "categorical", "keep"):
+        require(frame, getattr(arguments, flag), f"--{flag}")
+    return without_labels(frame, [*needed, *arguments.keep, *arguments.exclude]).drop(columns=arguments.exclude)
 
 
 def data_or_covariance(arguments: Namespace, key: str) -> dict[str, Any]:
     """The table as the argument ``key``, or as ``cov`` and ``n``."""
     if not arguments.covariance and arguments.n is None:
-        return {key: read(arguments)}
-    frame = read(Namespace(**vars(arguments) | {"exclude": []}))
+        frame = read(arguments)
+        if frame.shape[0] == frame.shape[1] and (frame.to_numpy() == frame.to_numpy().T).all():
+            raise InputError("The table is a symmetric matrix, not rows of data. Add --covariance and --n.")
+        return {key: frame}
+    frame = read_file(arguments)
     if frame.shape[1] == len(frame) + 1:  # the first column labels the rows
         frame = frame.set_index(frame.columns[0])
     if frame.shape[1] == len(frame) and set(frame.index) != set(frame.columns):

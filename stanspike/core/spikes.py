@@ -76,14 +76,19 @@ class SpikedData:
         """(components, p) loadings θ by thresholded power iteration and deflation.
 
         Each is the best, by penalized likelihood, from the leading eigenvector and from a few single columns. One that
-        does not pay for itself is zero.
+        does not pay for itself is zero. With ``rng`` a close rival may win, so that chains can show it by disagreeing.
         """
         columns, covariance = self.pool
         covariance, result = covariance / self.noise, np.zeros((self.components, self.design.p))
         price = np.log(max(self.design.p, self.dof**0.5, 3))
         for k in range(self.components):
             energy = ((covariance - np.eye(len(columns))) ** 2).sum(axis=1)
-            seeds = np.argsort(-energy * (1 if rng is None else rng.uniform(0.5, 1, len(energy))))[:6]
+            seeds = []
+            for _ in range(6):  # each unlike the earlier ones
+                seeds.append(energy.argmax())
+                energy[covariance[seeds[-1]] ** 2 > 0.1 * covariance.diagonal() * covariance[seeds[-1], seeds[-1]]] *= (
+                    0.1
+                )
             starts = np.vstack([covariance[seeds], np.ones(len(columns)) @ covariance])
             for _ in range(10):
                 starts[-1] = covariance @ starts[-1] / max(np.abs(starts[-1]).max(), 1e-300)
@@ -91,7 +96,7 @@ class SpikedData:
             vectors, variances = _thresholded_power(covariance, starts, strictness**2 * 2 * price / self.dof)
             variances = np.maximum(variances, 1)
             gains = self.dof / 2 * (variances - 1 - np.log(variances)) - price * ((vectors != 0).sum(axis=1) + 1)
-            best = gains.argmax()
+            best = (gains + (0 if rng is None else rng.gumbel(0, 8, len(gains)) * (gains > 0))).argmax()
             if gains[best] > 0:
                 theta = vectors[best] * np.sqrt(variances[best] - 1)
                 result[k, columns] = theta * np.sqrt(self.noise)

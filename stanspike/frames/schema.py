@@ -102,6 +102,11 @@ class Schema:
             if left_out := [name for name in kinds if kinds[name] == kind]:
                 notices.append(sentence.format(listing(left_out)))
         levels = {name: cells.levels(table[name]) for name in kinds if kinds[name] == "category"}
+        for name, own in levels.items():
+            if alike := [level for level in own if sum(level.casefold() == other.casefold() for other in own) > 1]:
+                notices.append(
+                    f"Column {name!r} has levels that differ only in case, and are kept apart: {listing(alike)}."
+                )
         based = [
             name
             for name, own in levels.items()

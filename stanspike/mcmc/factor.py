@@ -115,7 +115,8 @@ def remove(f: Factor, k: int) -> None:
     s, last, normal = state.size, state.size - 1, f.vectors[PROJECTED]
     for i in range(s):
         normal[i] = f.root[k, i]
-    normal[last] += np.copysign(np.sqrt(dot(normal, normal, s)), normal[last])
+    length = np.sqrt(dot(normal, normal, s))
+    normal[last] += length if normal[last] > -1e-6 * length else -length  # rounding about 0 must not decide the sign
     twice = 2.0 / dot(normal, normal, s)
     along = twice * dot(normal, v[WHITENED], s)
     for i in range(last):

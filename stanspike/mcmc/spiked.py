@@ -22,7 +22,7 @@ class SpikedSampler:
 
     def __init__(self, data: SpikedData, selection: Selection, slab: Slab, noise: float | None) -> None:
         design = data.design
-        self.data, self.p, self.rounds = data, design.p * data.components, 0
+        self.data, self.p = data, design.p * data.components
         self.model = Model(
             design.columns,
             data.total,
@@ -69,32 +69,7 @@ class SpikedSampler:
             tape.inclusion(iterations), reads * min(1 + design.rows * (self.data.components + 3) / 1000, 20)
         )
 
-    def _merit(self, chain: Chain) -> float:
-        """The log likelihood with Z integrated out, less about what the prior charges for the non-zero loadings."""
-        data, noise, used = self.data, chain.state["noise"][0], np.flatnonzero(chain.theta.any(axis=1))
-        theta, scores = chain.theta[used], data.design.combine(used, chain.theta[used])
-        inner = np.eye(data.components) + theta.T @ theta / noise
-        residual = data.total - np.trace(np.linalg.solve(inner, scores.T @ scores)) / noise
-        spread = self.model.variables * np.log(noise) + np.linalg.slogdet(inner)[1]
-        price = np.log(data.dof) / 2 + np.log(self.p / max(np.count_nonzero(theta), 1))
-        return -(data.dof * spread + residual / noise) / 2 - price * np.count_nonzero(theta)
-
-    def _rescue(self, chains: list[Chain]) -> None:
-        """A chain cannot leave one strong component for another, so one in a far worse mode restarts from the best.
-
-        Modes of comparable weight are left apart, and show as chains that disagree.
-        """
-        merits = [self._merit(chain) for chain in chains]
-        best = chains[np.argmax(merits)]
-        for chain, merit in zip(chains, merits, strict=True):
-            if merit < max(merits) - 15 - 5 * np.sqrt(np.count_nonzero(best.theta)):
-                for own, other in zip(chain, best, strict=True):
-                    own[...] = other
-
     def tune(self, chains: list[tuple[Chain, Rng]], pip: Array, promise: Array) -> None:
-        self.rounds += 1
-        if self.rounds <= 3:
-            self._rescue([chain for chain, _ in chains])
         highest = pip.mean(axis=0).reshape(-1, self.data.components).max(axis=1)
         self.likely = np.flatnonzero(highest > min(0.02, max(0.002, 10 / len(highest))))
         mean = np.mean([_unit_columns(chain.theta) for chain, _ in chains], axis=0)

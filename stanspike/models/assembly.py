@@ -14,7 +14,8 @@ from ..core.priors import Prior, Selection, resolve_selection
 from ..core.settings import Settings
 from ..frames.schema import Schema, clean_name
 from ..likelihoods.base import Family
-from ..results.fit import Fit, Training
+from ..results.fit import Fit
+from ..results.prediction import Training
 from ..results.verdict import Verdict
 
 _MOST_CANDIDATES = 1000

@@ -11,7 +11,8 @@ from ..core.threads import single_threaded_blas
 from ..frames.dataset import prepare
 from ..likelihoods import find_family
 from ..likelihoods.base import Family
-from ..results.fit import Fit, Training
+from ..results.fit import Fit
+from ..results.prediction import Training
 from .assembly import assemble, checked_prior, selection_for
 from .methods import method_options
 from .responses import Regression, Rows, solve_family, solve_gaussian

@@ -93,6 +93,10 @@ def solve_gaussian(r: Regression, method: str, settings: Settings, **options: An
     y = (y - origin) * (1 if weights is None else np.sqrt(weights))
     problem = LinearProblem.build(design, design.cross(y), float(y @ y), design.n - r.intercept, r.prior, r.selection)
     posterior = solve_linear(problem, method, settings, **options)
+    if not r.prior.noise_variance and np.median(posterior.draws.scalars["noise_variance"]) < 1e-8:
+        posterior.info.setdefault("notes", []).append(
+            "The columns fit y exactly, so the noise variance is only a floor."
+        )
     if r.intercept:
         add_intercept(posterior, design.n, settings)
     return Solved(posterior, given, Units(design.center, design.scale, origin, problem.unit), problem.spike_precision)

@@ -10,6 +10,8 @@ from scipy import stats
 from ..core.arviz_stats import effective_size
 from ..core.compiled import Array
 from ..core.errors import InputError, check_fraction, listing
+from ..core.files import PathLike
+from . import storage
 from .fit import Fit
 
 _MOST_COEFFICIENTS = 50
@@ -30,6 +32,10 @@ class Comparison:
     def passed(self) -> bool:
         """If false, ``reasons`` says why."""
         return not self.reasons
+
+    def save(self, path: PathLike) -> None:
+        """Write one file for ``load``, atomically."""
+        storage.write(self, path)
 
     def __repr__(self) -> str:
         worst = self.table.loc[self.table["z"].abs().nlargest(5).index]

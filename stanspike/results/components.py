@@ -8,9 +8,10 @@ import pandas as pd
 
 from ..core.compiled import Array
 from ..core.draws import Draws
+from ..core.files import PathLike
 from ..frames.dataset import encode_new, times
 from ..frames.schema import Schema
-from . import arviz_export, plots, summaries
+from . import arviz_export, plots, report, summaries
 from .verdict import Result, Verdict
 
 
@@ -100,6 +101,10 @@ class Components(Result):
         for (label, table), share, own in zip(tables.items(), self._explained, axes, strict=True):
             plots.intervals(table, "loading", own).set_title(f"{label}: {share:.1%} of the variance", fontsize=10)
         return axes
+
+    def report(self, path: PathLike) -> None:
+        """Write one self-contained HTML page: what was found, whether to trust it, and how much the prior matters."""
+        report.write_components(self, path)
 
     def __repr__(self) -> str:
         lines = [

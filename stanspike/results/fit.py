@@ -1,7 +1,6 @@
 """The result of a regression, whatever its family and method."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,24 +9,14 @@ import pandas as pd
 
 from ..core.compiled import Array
 from ..core.draws import Draws
-from ..core.errors import InputError, check_fraction
-from ..frames.dataset import as_vector, dense_columns, encode_new, finite, times
+from ..core.errors import InputError, check_choice, check_fraction
+from ..core.files import PathLike
+from ..frames.dataset import as_vector, encode_new, finite, times
 from ..frames.schema import Name, Schema
 from ..likelihoods.base import Family, counts
-from . import arviz_export, summaries
+from . import arviz_export, plots, report, storage, summaries
+from .prediction import Predictor, Training
 from .verdict import Result, Verdict
-
-
-@dataclass
-class Training:
-    """What the pointwise log likelihood needs. ``values`` has the given ``columns`` of X, or all if that is None."""
-
-    values: Any
-    columns: Array | None
-    y: Array
-    weights: Array | None
-    offset: Array | None
-    trials: Array | None
 
 
 @dataclass(repr=False, eq=False)
@@ -134,60 +123,28 @@ class Fit(Result):
         """The posterior mean of the response at each new row (for two classes, the probability). Frames are matched
         by column name.
         """
-        family, values, shift = self._new_rows(X_new, offset)
-        if family.linear:
+        predictor, values, shift = self._new_rows(X_new, offset)
+        if predictor.family.linear:
             return times(values, self._coef) + self._intercept + shift
-        bands = self._predictors(values, self._draws.visited, shift)
-        return np.concatenate([np.empty(0), *(family.mean(eta).mean(axis=0) for _, eta in bands)])
+        return predictor.mean(values, shift)
 
     def predict_interval(self, X_new: Any, level: float = 0.9, offset: Any = None, trials: Any = None) -> Array:
         """An (m, 2) array of equal-tailed intervals for a new response at each row, noise included."""
-        family, values, shift = self._new_rows(X_new, offset)
-        rng, tails, parts = np.random.default_rng(0), summaries.tails(level), [np.empty((0, 2))]
+        predictor, values, shift = self._new_rows(X_new, offset)
         if trials is not None:
-            if "trials" not in family.options:
-                raise InputError(f"trials does not apply to family={family.name!r}.")
+            if "trials" not in predictor.family.options:
+                raise InputError(f"trials does not apply to family={self.family!r}.")
             trials = counts(as_vector(trials, "trials", pd.RangeIndex(len(shift)), False), "trials")
-        for rows, eta in self._predictors(values, self._draws.visited, shift):
-            simulated = family.simulate(eta, self._scalar_columns(), None if trials is None else trials[rows], rng)
-            parts.append(np.quantile(simulated, tails, axis=0, method="inverted_cdf").T)
-        return np.concatenate(parts)
+        return predictor.quantiles(values, shift, trials, summaries.tails(level))
 
-    def _new_rows(self, X_new: Any, offset: Any) -> tuple[Family, Any, Array]:
+    def _new_rows(self, X_new: Any, offset: Any) -> tuple[Predictor, Any, Array]:
         if self._family is None:
             raise InputError("A fit of your own likelihood has no rows to predict; work from its draws().")
         values, rows = encode_new(self._schema, X_new)
         if offset is None and self.info.get("offset"):
             raise InputError("The fit has an offset, so predictions need offset= too (0 for none).")
         shift = as_vector(0.0 if offset is None else offset, "offset", rows, isinstance(X_new, pd.DataFrame))
-        return self._family, values, finite(shift, "offset")
-
-    def _scalar_columns(self) -> dict[str, Array]:
-        return {name: values[:, None] for name, values in self._draws.scalars.items()}
-
-    def _predictors(self, values: Any, columns: Array, offset: Array) -> Iterator[tuple[slice, Array]]:
-        """(draws, rows) linear predictors for bands of rows; ``columns`` are where ``values`` has the visited
-        variables.
-        """
-        coefficients = self._draws.coefficients[:, self._draws.visited]
-        intercept, height = self._scalar_columns().get("intercept", 0.0), max(1, 2**21 // len(self._draws))
-        for first in range(0, values.shape[0], height):
-            rows = slice(first, first + height)
-            yield rows, coefficients @ dense_columns(values, columns, rows).T + intercept + offset[rows]
-
-    def _log_likelihood(self) -> tuple[Array, Array]:
-        data, family = self._training, self._family
-        if data is None or family is None:
-            raise InputError("This fit does not hold rows of data, so it has no pointwise log likelihood.")
-        columns = self._draws.visited if data.columns is None else np.searchsorted(data.columns, self._draws.visited)
-        offset = np.zeros(len(data.y)) if data.offset is None else data.offset
-        parts = [
-            family.log_density(
-                data.y[rows], eta, self._scalar_columns(), None if data.trials is None else data.trials[rows]
-            )
-            for rows, eta in self._predictors(data.values, columns, offset)
-        ]
-        return data.y, np.concatenate(parts, axis=1) * (1 if data.weights is None else data.weights)
+        return Predictor(self._family, self._draws), values, finite(shift, "offset")
 
     def to_arviz(self, variables: Any = None, log_likelihood: bool = False) -> Any:
         """The draws for ArviZ: ``coefficient`` and ``included`` by ``column``, and those of ``parameter_draws``.
@@ -208,11 +165,48 @@ class Fit(Result):
         posterior |= {name: (sampled, draws.by_chain(own.to_numpy())) for name, own in self.parameter_draws().items()}
         groups: dict[str, Any] = {"posterior": posterior}
         if log_likelihood:
-            y, pointwise = self._log_likelihood()
+            if self._training is None or self._family is None:
+                raise InputError("This fit does not hold rows of data, so it has no pointwise log likelihood.")
+            y, pointwise = self._training.y, Predictor(self._family, draws).log_likelihood(self._training)
             groups["log_likelihood"] = {"y": ((*sampled, "observation"), draws.by_chain(pointwise))}
             groups["observed_data"] = {"y": (("observation",), y)}
         names = [str(name) for name in self._index[columns]]
         return arviz_export.to_arviz(groups, {"column": names}, self._verdict, len(self._pip))
+
+    def plot(self, kind: str = "pip", ax: Any = None) -> Any:
+        """Draw on the given matplotlib axes, or on new ones, and return them.
+
+        The kinds are ``"pip"`` (with credible sets), ``"coefficients"`` (the 15 most probable, with 95% intervals),
+        ``"size"`` and ``"trace"``, which takes three axes.
+        """
+        check_choice("kind", kind, ("pip", "coefficients", "size", "trace"))
+        top = np.argsort(-self._pip, kind="stable")[:15]
+        if kind == "pip":
+            return plots.probabilities(self.pip, self.credible_sets(), ax)
+        if kind == "coefficients":
+            return plots.intervals(self.summary().iloc[top].rename(columns={"mean": "coefficient"}), "coefficient", ax)
+        if kind == "size":
+            return plots.sizes(self._draws.sizes, ax)
+        scale = "noise_variance" if np.ptp(self._draws.scalars.get("noise_variance", 0)) else "slab_variance"
+        series = [
+            ("model size", self._draws.sizes),
+            (scale.replace("_", " "), self._draws.scalars[scale]),
+            (self._index[top[0]], self._draws.dense(top[:1]).ravel()),
+        ]
+        return plots.traces([(name, self._draws.by_chain(values)) for name, values in series], ax)
+
+    def report(self, path: PathLike, fdr: float = 0.1) -> None:
+        """Write one self-contained HTML page: what was found, whether to trust it, and how much the prior matters."""
+        report.write_fit(self, path, fdr)
+
+    def save(self, path: PathLike, data: bool = True) -> None:
+        """Write one file for ``load``, atomically.
+
+        It holds ``y`` and the columns of ``X`` that any draw uses, for the pointwise log likelihood. With
+        ``data=False`` it holds no row of your data.
+        """
+        training = self._training.cut_to(self._draws.visited) if data and self._training else None
+        storage.write(replace(self, _training=training), path)
 
     def __repr__(self) -> str:
         top = np.argsort(-self._pip, kind="stable")[:10]

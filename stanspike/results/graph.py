@@ -13,7 +13,7 @@ from ..core.draws import Draws
 from ..core.errors import check_choice
 from ..core.files import PathLike, atomic_write
 from ..frames.schema import Name
-from . import plots, summaries
+from . import plots, report, summaries
 from .verdict import Result, Verdict
 
 RULES: dict[str, Any] = {"mean": lambda a, b: (a + b) / 2, "and": np.minimum, "or": np.maximum}
@@ -159,6 +159,10 @@ class Graph(Result):
     def plot(self, fdr: float = 0.1, ax: Any = None) -> Any:
         """Draw ``edges(fdr)``, blue for a positive partial correlation and red for a negative one. Returns the axes."""
         return plots.network(self.edges(fdr), ax)
+
+    def report(self, path: PathLike, fdr: float = 0.1) -> None:
+        """Write one self-contained HTML page: what was found, whether to trust it, and how much the prior matters."""
+        report.write_graph(self, path, fdr)
 
     def _describe(self, fdr: float = 0.1) -> str:
         edges = self.edges(fdr)

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.errors import InputError
+
 BLUE, RED, GREY = "#2563a8", "#c2452d", "#9aa4af"
 _MOST_EDGES = 3000
 
@@ -65,3 +67,49 @@ def intervals(table: pd.DataFrame, centre: str, ax: Any = None) -> Any:
     ax.set_yticks(rows, [text(name) for name in table.index], fontsize=9)
     ax.set(xlabel=centre, ylim=(len(table) - 0.4, -0.6))
     return ax
+
+
+def probabilities(pip: pd.Series, sets: list[list[Any]], ax: Any = None) -> Any:
+    """Inclusion probabilities in column order, with a colour for each credible set and names on the highest."""
+    ax, values = new_axes(ax), pip.to_numpy()
+    shown = np.flatnonzero(values > (0.001 if len(values) > 5000 else -1))
+    ax.vlines(shown, 0, values[shown], color=GREY, lw=0.6)
+    ax.scatter(shown, values[shown], s=8, color=GREY)
+    for k, members in enumerate(sets):
+        where = pip.index.get_indexer(members)
+        ax.scatter(where, values[where], s=26, color=f"C{(0, 1, 2, 3, 4, 5, 6, 8, 9)[k % 9]}", zorder=3)
+    if len(values) <= 25:
+        ax.set_xticks(shown, [text(name) for name in pip.index], rotation=90, fontsize=9)
+    else:
+        ax.set_xlabel("column")
+        named: list[int] = []
+        for j in np.argsort(-values, kind="stable")[:10]:
+            crowded = any(abs(j - k) < 0.16 * len(values) and abs(values[j] - values[k]) < 0.07 for k in named)
+            if values[j] > 0.1 and not crowded:
+                side = ("left", "center", "right")[min(int(3 * j / len(values)), 2)]
+                ax.annotate(
+                    text(pip.index[j]), (j, values[j]), xytext=(0, 4), textcoords="offset points", ha=side, fontsize=8
+                )
+                named.append(j)
+    ax.set(ylabel="inclusion probability", ylim=(0, 1.1), xlim=(-0.5 - len(values) / 50, len(values) * 1.02 - 0.5))
+    return ax
+
+
+def sizes(draws: np.ndarray, ax: Any = None) -> Any:
+    ax, (values, counts) = new_axes(ax), np.unique(draws, return_counts=True)
+    ax.bar(values, counts / len(draws), color=BLUE)
+    ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    ax.set(xlabel="number of variables", ylabel="probability")
+    return ax
+
+
+def traces(series: list[tuple[Any, np.ndarray]], ax: Any = None) -> Any:
+    """One axes for each named (chains, draws) array."""
+    axes = new_axes(ax, 6, 4.5, nrows=len(series), sharex=True)
+    if np.shape(axes) != (len(series),):
+        raise InputError(f"ax must be {len(series)} axes for this plot.")
+    for own, (name, values) in zip(axes, series, strict=True):
+        own.plot(values.T, lw=0.5, alpha=0.7)
+        own.set_title(text(name), fontsize=9, loc="left")
+    own.set_xlabel("draw")
+    return axes

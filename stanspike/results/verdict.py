@@ -7,6 +7,8 @@ from typing import Any
 
 from ..core.draws import Posterior
 from ..core.errors import ConvergenceWarning, listing, warn
+from ..core.files import PathLike
+from . import storage
 
 
 @dataclass
@@ -49,6 +51,10 @@ class Result:
     """What every result says about itself."""
 
     _verdict: Verdict
+
+    def save(self, path: PathLike) -> None:
+        """Write one file for ``load``, atomically."""
+        storage.write(self, path)
 
     @property
     def converged(self) -> bool:

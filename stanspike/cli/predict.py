@@ -1,0 +1,40 @@
+"""Apply a saved fit to a new table: predictions with intervals, or component scores."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+import stanspike as ss
+
+from ..core.errors import InputError
+from . import options, output, source
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("fit", help="a file written by --save")
+    source.add_file(parser)
+    parser.add_argument("--level", type=float, default=0.9, help="of the intervals (default: 0.9)")
+    parser.add_argument("--offset", metavar="COLUMN", help="if the fit had one")
+    parser.add_argument("--trials", metavar="COLUMN", help="for a binomial fit's intervals")
+    options.add_table_output(parser, default="csv")
+
+
+def run(arguments: Namespace) -> int:
+    import pandas as pd
+
+    result = ss.load(arguments.fit)
+    if not isinstance(result, ss.Fit | ss.Components):
+        raise InputError(f"{arguments.fit} holds a {type(result).__name__.lower()}, which makes no predictions.")
+    frame = source.read_file(arguments, [str(name) for name in result._schema.levels])
+    frame = frame.rename(columns={str(name): name for name in result._schema.columns})
+    vectors: dict[str, Any] = {}
+    for role, name in options.given(arguments, "offset", "trials").items():
+        source.require(frame, [name], f"--{role}")
+        vectors[role] = frame[name]
+    if isinstance(result, ss.Components):
+        table = pd.DataFrame(result.transform(frame), columns=list(result.loadings.columns))
+    else:
+        table = pd.DataFrame({"prediction": result.predict(frame, vectors.get("offset"))})
+        table[["lower", "upper"]] = result.predict_interval(frame, arguments.level, **vectors)
+    result._verdict.announce()
+    output.write(table, table.to_string(index=False) if arguments.format == "text" else "", arguments)
+    return 0

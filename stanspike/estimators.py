@@ -1,0 +1,217 @@
+"""Thin scikit-learn wrappers. Each keeps its full result in ``result_``."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.base import (
+    BaseEstimator,
+    ClassifierMixin,
+    ClassNamePrefixFeaturesOutMixin,
+    RegressorMixin,
+    TransformerMixin,
+)
+from sklearn.covariance import empirical_covariance, log_likelihood
+from sklearn.utils import check_random_state
+from sklearn.utils.multiclass import check_classification_targets, type_of_target
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .core.compiled import Array
+from .core.errors import InputError
+from .core.priors import Prior
+from .models.graph import graph
+from .models.pca import sparse_pca
+from .models.regression import regress
+
+_CHECKS: dict[str, Any] = {"accept_sparse": ["csc", "csr"], "dtype": "numeric"}
+
+
+class _Wrapper(BaseEstimator):
+    random_state: Any
+
+    def _arguments(self) -> dict[str, Any]:
+        """The estimator's parameters under the names that the functions use."""
+        arguments = self.get_params(deep=False)
+        state = arguments.pop("random_state")
+        arguments["seed"] = state if isinstance(state, int) else int(check_random_state(state).randint(2**31 - 1))
+        if "fit_intercept" in arguments:
+            arguments["intercept"] = arguments.pop("fit_intercept")
+        return arguments | {"progress": False}
+
+    def _named(self, X: Any) -> Any:
+        if hasattr(self, "feature_names_in_") and not sparse.issparse(X):
+            return pd.DataFrame(X, columns=self.feature_names_in_, copy=False)
+        return X
+
+    def _new(self, X: Any) -> Any:
+        check_is_fitted(self)
+        return validate_data(self, X, reset=False, **_CHECKS)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
+class _Regression(_Wrapper):
+    def __init__(
+        self,
+        prior: Prior | None = None,
+        *,
+        method: str = "gibbs",
+        always: Any = None,
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        chains: int = 4,
+        draws: int | None = None,
+        tolerance: float = 0.01,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.prior, self.method, self.always = prior, method, always
+        self.fit_intercept, self.standardize = fit_intercept, standardize
+        self.chains, self.draws, self.tolerance, self.random_state, self.n_jobs = (
+            chains,
+            draws,
+            tolerance,
+            random_state,
+            n_jobs,
+        )
+
+    def _fit(self, X: Any, y: Array, family: str) -> None:
+        self.result_ = regress(self._named(X), y, family, **self._arguments())
+        self.result_._training = None  # an estimator is often pickled, and should not carry the data
+        self.pip_ = self.feature_importances_ = self.result_.pip.to_numpy(copy=True)
+
+
+class SpikeSlabRegressor(RegressorMixin, _Regression):
+    """Sparse linear regression. The parameters are those of ``regress``.
+
+    After fitting it has ``coef_``, ``intercept_`` and ``pip_``. To select by probability, give ``SelectFromModel``
+    ``importance_getter="pip_"``.
+    """
+
+    def fit(self, X: Any, y: Any) -> Self:
+        X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=2, **_CHECKS)
+        self._fit(X, y, "gaussian")
+        self.coef_, self.intercept_ = self.result_.coef.to_numpy(copy=True), self.result_.intercept
+        return self
+
+    def predict(self, X: Any) -> Array:
+        X = self._new(X)
+        return self.result_.predict(X)
+
+
+class SpikeSlabClassifier(ClassifierMixin, _Regression):
+    """Sparse logistic regression for two classes. The parameters and attributes are as for ``SpikeSlabRegressor``."""
+
+    def fit(self, X: Any, y: Any) -> Self:
+        X, y = validate_data(self, X, y, ensure_min_samples=2, **_CHECKS)
+        check_classification_targets(y)
+        if (kind := type_of_target(y, input_name="y")) != "binary":
+            raise InputError(f"Only binary classification is supported. The type of the target is {kind}.")
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        self._fit(X, codes, "binomial")
+        self.coef_, self.intercept_ = self.result_.coef.to_numpy(copy=True)[None], np.array([self.result_.intercept])
+        return self
+
+    def predict_proba(self, X: Any) -> Array:
+        X = self._new(X)
+        probability = self.result_.predict(X)
+        return np.column_stack([1 - probability, probability])
+
+    def predict(self, X: Any) -> Array:
+        chosen = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[chosen]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
+
+
+class SpikeSlabGraph(_Wrapper):
+    """A Gaussian graphical model. The parameters are those of ``graph``.
+
+    After fitting it has ``edge_probability_``, ``precision_``, ``partial_correlation_`` and ``location_``.
+    """
+
+    def __init__(
+        self,
+        prior: Prior | None = None,
+        *,
+        method: str = "gibbs",
+        rule: str = "mean",
+        chains: int = 2,
+        draws: int | None = None,
+        tolerance: float = 0.03,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.prior, self.method, self.rule = prior, method, rule
+        self.chains, self.draws, self.tolerance, self.random_state, self.n_jobs = (
+            chains,
+            draws,
+            tolerance,
+            random_state,
+            n_jobs,
+        )
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        X = validate_data(self, X, ensure_min_samples=2, ensure_min_features=2, **_CHECKS)
+        self.result_, self.location_ = graph(self._named(X), **self._arguments()), np.ravel(X.mean(axis=0))
+        for name in ("edge_probability", "precision", "partial_correlation"):
+            setattr(self, f"{name}_", getattr(self.result_, name).to_numpy(copy=True))
+        return self
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """The mean Gaussian log likelihood of the rows."""
+        centred = np.asarray(self._new(X) - self.location_)
+        return log_likelihood(empirical_covariance(centred, assume_centered=True), self.result_.precision.to_numpy())
+
+
+class SpikeSlabPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Wrapper):
+    """Sparse principal components. The parameters are those of ``sparse_pca``.
+
+    After fitting it has ``components_`` and ``pip_``, each with one row a component, and ``explained_variance_ratio_``.
+    """
+
+    def __init__(
+        self,
+        n_components: int = 1,
+        *,
+        method: str = "spiked",
+        prior: Prior | None = None,
+        scale: bool = False,
+        chains: int = 4,
+        draws: int | None = None,
+        tolerance: float = 0.02,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_components, self.method, self.prior, self.scale = n_components, method, prior, scale
+        self.chains, self.draws, self.tolerance, self.random_state, self.n_jobs = (
+            chains,
+            draws,
+            tolerance,
+            random_state,
+            n_jobs,
+        )
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        X = validate_data(self, X, ensure_min_samples=3, ensure_min_features=2, **_CHECKS)
+        self.result_ = result = sparse_pca(self._named(X), **self._arguments())
+        self.components_, self.pip_ = result.loadings.to_numpy(copy=True).T, result.pip.to_numpy(copy=True).T
+        self.explained_variance_ratio_ = result.explained_variance_ratio.to_numpy(copy=True)
+        self._n_features_out = len(self.components_)
+        return self
+
+    def transform(self, X: Any) -> Array:
+        X = self._new(X)
+        return self.result_.transform(X)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """The share of the rows' sum of squares, about the training mean, that lies in the components' span."""
+        centred = np.asarray(self._new(X) - self.result_._center) / self.result_._scale
+        return float(((centred @ np.linalg.qr(self.components_.T)[0]) ** 2).sum() / (centred**2).sum())

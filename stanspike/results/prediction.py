@@ -1,0 +1,71 @@
+"""Push the draws through rows of data: predictions, their intervals, and the pointwise log likelihood."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..core.compiled import Array
+from ..core.draws import Draws
+from ..frames.dataset import dense_columns
+from ..likelihoods.base import Family
+
+
+@dataclass
+class Training:
+    """What the pointwise log likelihood needs. ``values`` has the given ``columns`` of X, or all if that is None."""
+
+    values: Any
+    columns: Array | None
+    y: Array
+    weights: Array | None
+    offset: Array | None
+    trials: Array | None
+
+    def cut_to(self, columns: Array) -> "Training":
+        return self if self.columns is not None else replace(self, values=self.values[:, columns], columns=columns)
+
+
+@dataclass
+class Predictor:
+    family: Family
+    draws: Draws
+
+    @property
+    def _scalars(self) -> dict[str, Array]:
+        return {name: values[:, None] for name, values in self.draws.scalars.items()}
+
+    def _bands(self, values: Any, offset: Array, columns: Array | None = None) -> Iterator[tuple[slice, Array]]:
+        """(draws, rows) linear predictors for bands of rows. ``values`` has the given ``columns`` of X, or all."""
+        visited = self.draws.visited
+        coefficients, where = (
+            self.draws.coefficients[:, visited],
+            visited if columns is None else np.searchsorted(columns, visited),
+        )
+        intercept, height = self._scalars.get("intercept", 0.0), max(1, 2**21 // len(self.draws))
+        for first in range(0, values.shape[0], height):
+            rows = slice(first, first + height)
+            yield rows, coefficients @ dense_columns(values, where, rows).T + intercept + offset[rows]
+
+    def mean(self, values: Any, offset: Array) -> Array:
+        return np.concatenate(
+            [np.empty(0), *(self.family.mean(eta).mean(axis=0) for _, eta in self._bands(values, offset))]
+        )
+
+    def quantiles(self, values: Any, offset: Array, trials: Array | None, levels: list[float]) -> Array:
+        rng, parts = np.random.default_rng(0), [np.empty((0, len(levels)))]
+        for rows, eta in self._bands(values, offset):
+            simulated = self.family.simulate(eta, self._scalars, None if trials is None else trials[rows], rng)
+            parts.append(np.quantile(simulated, levels, axis=0, method="inverted_cdf").T)
+        return np.concatenate(parts)
+
+    def log_likelihood(self, data: Training) -> Array:
+        offset = np.zeros(len(data.y)) if data.offset is None else data.offset
+        parts = [
+            self.family.log_density(
+                data.y[rows], eta, self._scalars, None if data.trials is None else data.trials[rows]
+            )
+            for rows, eta in self._bands(data.values, offset, data.columns)
+        ]
+        return np.concatenate(parts, axis=1) * (1 if data.weights is None else data.weights)

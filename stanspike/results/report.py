@@ -1,0 +1,231 @@
+"""What the HTML report says about each kind of result."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.files import PathLike, atomic_write
+from ..core.version import __version__
+from . import sensitivity
+from .page import Section, render
+
+_TOP = 15
+_EFFECTS = {
+    "binomial": "the log odds",
+    "poisson": "the log of the expected count",
+    "custom": "the parameter",
+    "negative_binomial": "the log of the expected count",
+    "quantile": "the response's quantile",
+}
+
+
+def _axes(height: float, rows: int = 1) -> Any:
+    """Narrow figures stay legible on a phone."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(5, height), layout="constrained").subplots(rows)
+
+
+def _words(names: Any, most: int = 12) -> str:
+    names = [str(name) for name in names]
+    names = names if len(names) <= most else [*names[:most], f"{len(names) - most} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _trust(result: Any, error: float, moves: pd.DataFrame) -> Section:
+    if not result.converged:
+        tone, lines = "bad", ["No, not as it stands: the computation did not converge.", *result.warnings]
+    elif result.approximate:
+        tone, lines = "caution", ["With care: this is a fast approximation. Confirm it with the default method."]
+    elif result.method == "exact":
+        tone, lines = "good", ["The computation can be trusted: every possible model was evaluated."]
+    else:
+        tone, lines = (
+            "good",
+            [
+                "The computation can be trusted: it converged, and its random error in any probability "
+                f"is about {max(error, 0.001):.3f} at most."
+            ],
+        )
+    shift = (moves["denser prior"] - moves["sparser prior"]).abs()
+    if (shift > 0.2).any():
+        lines.append(
+            f"The prior matters for {_words(moves.iloc[:, 0][shift > 0.2], 5)}: between a sparser and a denser one "
+            f"the probability moves by up to {shift.max():.2f}."
+        )
+    elif len(moves):
+        lines.append(
+            f"The leading probabilities move by at most {shift.max():.2f} between a sparser and a denser prior."
+        )
+    lines += [*result.notes, "All of this assumes that the model suits the data. It shows association, not cause."]
+    return Section("Can it be trusted?", lines, tone="caution" if tone == "good" and result.notes else tone)
+
+
+def _write(
+    path: PathLike,
+    title: str,
+    result: Any,
+    found: list[str],
+    error: float,
+    moves: tuple[str, pd.DataFrame],
+    details: list[Section],
+) -> None:
+    sections = [
+        Section("What was found", found),
+        _trust(result, error, moves[1]),
+        *details,
+        Section("How much does the prior matter?", [moves[0]], tables=[moves[1]] * bool(len(moves[1]))),
+    ]
+    size = f"{result.info['n']:,.0f} observations; " if "n" in result.info else ""
+    page = render(
+        title, sections, f"{size}method {result.method}; seed {result.info['seed']}; stanspike {__version__}."
+    )
+    with atomic_write(path) as stream:
+        stream.write(page.encode("utf-8", "backslashreplace"))
+
+
+def write_fit(fit: Any, path: PathLike, fdr: float) -> None:
+    selected, pip, sets = fit.selected(fdr), fit.pip, fit.credible_sets()
+    top = np.argsort(-pip.to_numpy(), kind="stable")[:_TOP]
+    free = top[~np.isin(top, fit._always)]
+    if selected:
+        found = [
+            f"The evidence points to {len(selected)} of {_count(len(pip), 'variable')}: {_words(selected)}. About "
+            f"{(1 - pip.loc[selected]).mean():.0%} of that list is expected to be false."
+        ]
+    else:
+        found = [
+            f"No single one of the {_count(len(pip), 'variable')} is certain enough to list at a false discovery "
+            f"rate of {fdr:.0%}."
+        ]
+        found += [f"The likeliest is {pip.index[j]}, with probability {pip.iloc[j]:.2f}." for j in free[:1]]
+    found += [
+        f"At least one of {_words(members)} matters, with probability 0.95; they are too alike to tell apart."
+        for members in sets
+        if len(members) > 1
+    ][:5]
+    if len(fit._always):
+        found.append(f"Every model was made to include {_words(pip.index[fit._always])}.")
+    low, high = np.quantile(fit._draws.sizes, [0.05, 0.95], method="inverted_cdf")
+    found.append(f"In all, between {low} and {high} variables have an effect, with probability 0.9 or more.")
+    table = fit.summary().iloc[top].reset_index()[["variable", "pip", "mean", "lower", "upper"]].round({"pip": 3})
+    table.columns = ["variable", "probability", "effect", "95% from", "to"]
+    meaning = (
+        f"The change in {_EFFECTS.get(fit.family, 'the response')} for one unit of the variable, the others held "
+        "fixed. Effects and intervals include the chance that there is no effect."
+    )
+    details = [
+        Section(
+            "Which variables matter",
+            [
+                "Each variable's probability of having an effect. Coloured points form 95% "
+                "credible sets: groups of similar variables that hold an effect."
+            ],
+            [fit.plot("pip", _axes(3)).figure],
+        ),
+        Section(
+            "How large the effects are",
+            [meaning],
+            [fit.plot("coefficients", _axes(0.9 + 0.22 * len(top))).figure],
+            [table],
+        ),
+        Section("How many variables matter", figures=[fit.plot("size", _axes(2.2)).figure]),
+    ]
+    if not fit.approximate and fit.method != "exact":
+        details.append(
+            Section(
+                "The chains",
+                ["Each colour is an independent run. They should overlap, with no drift."],
+                [fit.plot("trace", _axes(4, rows=3))[0].figure],
+            )
+        )
+    moves = sensitivity.by_reweighting(list(map(str, pip.index[free])), pip.to_numpy()[free], fit._draws, free)
+    _write(path, "Which variables matter?", fit, found, fit.pip_mcse.max(), moves, details)
+
+
+def write_graph(graph: Any, path: PathLike, fdr: float) -> None:
+    edges, nodes = graph.edges(fdr, level=0.95), graph.nodes
+    strongest = edges.sort_values("partial_correlation", key=abs, ascending=False, kind="stable").head(_TOP)
+    found = [
+        f"{_count(len(edges), 'direct link')} among {len(nodes):,} variables, at a false discovery rate of {fdr:.0%}. "
+        "A link means that two variables depend on each other even when all the rest are known."
+    ]
+    if len(edges):
+        degrees = pd.concat([edges["source"], edges["target"]]).value_counts()
+        found += [
+            f"The strongest: {_words(f'{row.source} – {row.target}' for row in strongest.head(3).itertuples())}.",
+            f"The most connected: {_words(f'{name} ({count})' for name, count in degrees.head(3).items())}. "
+            f"Without any link: {_count(len(nodes) - len(degrees), 'variable')}.",
+        ]
+    shown = pd.concat([strongest.head(10), edges.drop(strongest.index[:10]).tail(5)])
+    text, table = sensitivity.by_odds(
+        [f"{row.source} – {row.target}" for row in shown.itertuples()], shown["probability"].to_numpy()
+    )
+    counts = [int((graph.edge_probability > odds / (1 + odds)).sum().sum() // 2) for odds in (3, 1, 1 / 3)]
+    text += (
+        " The table has the strongest links and the least certain of those listed. The number of links with "
+        "probability over 0.5 goes from {:,} through {:,} to {:,}.".format(*counts)
+    )
+    details = [
+        Section(
+            "The graph",
+            ["Blue links are positive and red ones negative; thicker is stronger."],
+            [graph.plot(fdr, _axes(5)).figure],
+        ),
+        Section(
+            "The strongest links",
+            ["Partial correlations, with 95% intervals."],
+            tables=[strongest.rename(columns={"partial_correlation": "strength"}).round(3)],
+        ),
+    ]
+    if not nodes["converged"].all():
+        details.append(
+            Section(
+                "Nodes that did not converge", tables=[nodes[~nodes["converged"]].reset_index().iloc[:50, [0, 2, 3]]]
+            )
+        )
+    _write(
+        path,
+        "Which variables depend on each other?",
+        graph,
+        found,
+        nodes["mcse"].max(),
+        (text, table.rename(columns={"variable": "link"})),
+        details,
+    )
+
+
+def write_components(result: Any, path: PathLike) -> None:
+    leading, pip, found = result._leading(_TOP), result.pip, []
+    for label, share in result.explained_variance_ratio.items():
+        members, largest = (pip[label] > 0.5).sum(), leading[label].query("pip > 0.5").index[:6]
+        found.append(
+            f"{label} explains {share:.1%} of the variance and involves {_count(members, 'variable')}"
+            f"{', led by' if members > len(largest) else ':'} {_words(largest)}."
+            if members
+            else f"{label} is not supported by the data."
+        )
+    axes = result.plot(_TOP, ax=_axes(len(leading) * (0.9 + 0.22 * min(_TOP, len(pip))), len(leading)))
+    table = pd.concat({label: own.head(8) for label, own in leading.items()}, names=["component"]).reset_index()
+    columns = pip.columns.get_indexer(table["component"]) * len(pip) + pip.index.get_indexer(table["variable"])
+    moves = sensitivity.by_reweighting(
+        [f"{row.variable} in {row.component}" for row in table.itertuples()],
+        table["pip"].to_numpy(),
+        result._draws,
+        columns,
+    )
+    table = table.drop(columns=["mcse", "sd"]).rename(columns={"pip": "probability"}).round(3)
+    details = [
+        Section(
+            "The loadings",
+            ["Each variable's weight in its component, with a 95% interval. Grey ones probably take no part."],
+            [axes[0].figure],
+            [table],
+        )
+    ]
+    _write(path, "Which variables move together?", result, found, result.pip_mcse.to_numpy().max(), moves, details)

@@ -1,0 +1,107 @@
+"""The saved form of a result: a zip of ``manifest.json`` and ``.npy`` arrays, with no pickle. See docs/files.md.
+
+The manifest names dataclasses and their fields, so renaming one needs a new FORMAT and a migration in ``read``.
+"""
+
+import dataclasses
+import json
+import zipfile
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..core.errors import InputError
+from ..core.files import PathLike, atomic_write
+from ..core.version import __version__
+from ..likelihoods import find_family
+from ..likelihoods.base import Family
+
+FORMAT = 1
+_SPARSE = {"csr": sparse.csr_array, "csc": sparse.csc_array}
+
+
+def _encode(value: Any, store: Callable[[Any], str]) -> Any:
+    if dataclasses.is_dataclass(value):
+        fields = {own.name.lstrip("_"): _encode(getattr(value, own.name), store) for own in dataclasses.fields(value)}
+        return (
+            {"family": value.name, "fields": fields}
+            if isinstance(value, Family)
+            else {"type": type(value).__name__, "fields": fields}
+        )
+    if isinstance(value, np.ndarray):
+        return {"array": store(value)}
+    if sparse.issparse(value):
+        return {
+            "sparse": value.format,
+            "shape": _encode(value.shape, store),
+            "parts": [store(part) for part in (value.data, value.indices, value.indptr)],
+        }
+    if isinstance(value, pd.DataFrame):
+        return {"table": _encode(value.to_dict("list"), store)}
+    if isinstance(value, dict):
+        return {"items": _encode(list(value.items()), store)}
+    if isinstance(value, list | tuple):
+        return [_encode(item, store) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def write(result: Any, path: PathLike) -> None:
+    with atomic_write(path) as stream, zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+
+        def store(array: Any) -> str:
+            with archive.open(name := f"{len(archive.filelist)}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+            return name
+
+        manifest = {"stanspike_format": FORMAT, "written_by": __version__, "result": _encode(result, store)}
+        archive.writestr("manifest.json", json.dumps(manifest))
+
+
+def read(path: PathLike, classes: dict[str, Any]) -> Any:
+    """Rebuild a result from the given dataclasses and no others."""
+
+    def fetch(name: str) -> Any:
+        with archive.open(name) as member:
+            return np.lib.format.read_array(member, allow_pickle=False)
+
+    def decode(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(decode, value))
+        if not isinstance(value, dict):
+            return value
+        if "fields" in value:
+            kind = find_family(value["family"]) if "family" in value else classes[value["type"]]
+            return kind(*(decode(value["fields"][own.name.lstrip("_")]) for own in dataclasses.fields(kind)))
+        if "sparse" in value:
+            matrix = _SPARSE[value["sparse"]](tuple(map(fetch, value["parts"])), shape=tuple(value["shape"]))
+            matrix.check_format()
+            return matrix
+        if "table" in value:
+            return pd.DataFrame(decode(value["table"]))
+        return fetch(value["array"]) if "array" in value else dict(decode(value["items"]))
+
+    with open(path, "rb") as stream:
+        try:
+            with zipfile.ZipFile(stream) as archive:
+                manifest = json.loads(archive.read("manifest.json"))
+                if manifest["stanspike_format"] <= FORMAT:
+                    return decode(manifest["result"])
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            OSError,
+            EOFError,
+            KeyError,
+            ValueError,
+            TypeError,
+            RuntimeError,
+        ) as error:
+            raise InputError(f"{path} is truncated, damaged or not a stanspike result ({error}).") from None
+    raise InputError(
+        f"{path} is in format {manifest['stanspike_format']}, from a newer stanspike "
+        f"({manifest.get('written_by')}); this one reads up to format {FORMAT}. Upgrade to open it."
+    )

@@ -1,0 +1,48 @@
+"""Read a user's file as a table: text in any common dialect, a spreadsheet or Parquet."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ..core.errors import InputError, listing, warn
+from . import formats, layout, text, values
+
+
+@dataclass
+class Hints:
+    """What the user has said about the file; the rest is detected."""
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    categorical: Collection[str] = ()
+    unused: Collection[str] = ()  # columns whose cells need no checking
+
+
+def read_table(path: str, hints: Hints) -> pd.DataFrame:
+    """The table, indexed by line or row number so that errors can name the place. ``"-"`` is standard input."""
+    content = formats.read_bytes(path)
+    if content.startswith(b"PAR1"):
+        frame = formats.parquet(content)
+        return frame.astype({name: "category" for name in hints.categorical if name in frame})
+    if formats.is_workbook(content):
+        rows, delimiter, unit = formats.sheet_rows(content, hints.sheet), "", "row"
+    else:
+        (rows, delimiter), unit = text.split(text.decode(content, hints.encoding), hints.delimiter), "line"
+    del content
+    names, numbers, cells = layout.find_table(rows, unit)
+    if len(cells) == 0:
+        raise InputError(f"{path} has a header but no rows of data.")
+    index = pd.Index(numbers, name=unit)
+    frame = values.convert(names, cells, index, delimiter, hints.decimal, hints.categorical, hints.unused)
+    return layout.without_totals(frame)
+
+
+def without_labels(frame: pd.DataFrame, keep: Collection[str]) -> pd.DataFrame:
+    """Leave out numeric columns that only label the rows. Text ones are left out by the models themselves."""
+    labels = [name for name in frame.columns if name not in keep and values.is_label(frame, name)]
+    if labels:
+        warn(f"Left out as identifiers or dates: {listing(labels)}. Use --keep for one that is a measurement.")
+    return frame.drop(columns=labels)
