@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .models.graph import graph
     from .models.pca import sparse_pca
     from .models.regression import regress
+    from .models.summary import regress_summary
     from .results.comparison import Comparison, compare
     from .results.components import Components
     from .results.fit import Fit
@@ -32,6 +33,7 @@ _HOMES = {
     "results.components": ["Components"],
     "estimators": ["SpikeSlabClassifier", "SpikeSlabGraph", "SpikeSlabPCA", "SpikeSlabRegressor"],
     "results.loading": ["load"],
+    "models.summary": ["regress_summary"],
     "models.regression": ["regress"],
     "results.comparison": ["Comparison", "compare"],
     "results.fit": ["Fit"],
@@ -57,6 +59,7 @@ __all__ = [
     "graph",
     "load",
     "regress",
+    "regress_summary",
     "sample",
     "sparse_pca",
     "theory",

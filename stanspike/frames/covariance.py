@@ -15,8 +15,8 @@ from .schema import Schema, as_table, clean_name
 ROUNDING = 1e-6
 
 
-def checked_matrix(matrix: Any, what: str) -> Dataset:
-    """A float64 copy of a symmetric positive semidefinite matrix, with its names."""
+def checked_matrix(matrix: Any, what: str, shrinkage: float = 0.0) -> Dataset:
+    """A float64 copy of a symmetric positive semidefinite matrix, with its names and its off-diagonal shrunk."""
     table = as_table(matrix, what)
     if table.shape[0] != table.shape[1] or table.shape[0] == 0:
         raise InputError(f"{what} must be a square matrix, not {table.shape[0]} × {table.shape[1]}.")
@@ -31,6 +31,10 @@ def checked_matrix(matrix: Any, what: str) -> Dataset:
         raise InputError(f"{what} is {values[i, j]} for {names[i]!r} and {names[j]!r}; it must be finite.")
     for j in np.flatnonzero(values.diagonal() < 0)[:1]:
         raise InputError(f"{what} is indefinite: it gives {names[j]!r} the negative variance {values[j, j]:g}.")
+    if shrinkage:
+        diagonal = values.diagonal().copy()
+        values *= 1 - shrinkage
+        np.fill_diagonal(values, diagonal)
     root = np.sqrt(np.where(values.diagonal() > 0, values.diagonal(), 1))
     correlation = values / root / root[:, None]
     gap = np.abs(correlation - correlation.T)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..core.compiled import Array
 from ..core.draws import Draws, Posterior
-from ..core.errors import InputError, listing
+from ..core.errors import InputError, check_count, listing
 from ..core.priors import Prior, Selection, resolve_selection
 from ..core.settings import Settings
 from ..frames.schema import Schema, clean_name
@@ -25,6 +25,16 @@ def checked_prior(prior: Prior | None) -> Prior:
     if prior is not None and not isinstance(prior, Prior):
         raise InputError(f"prior must be a stanspike.Prior, not {prior!r}.")
     return prior or Prior()
+
+
+def locate_template(options: dict[str, Any], schema: Schema) -> dict[str, Any]:
+    """A method's options, with any template as a checked size or as positions."""
+    if (template := options.get("template")) is None:
+        return options
+    sized = np.isscalar(template) and not isinstance(template, str)
+    return options | {
+        "template": check_count("template", template, 0) if sized else schema.locate(template, "template")
+    }
 
 
 def named_prior(prior: Prior, schema: Schema, forced: Any) -> Prior:

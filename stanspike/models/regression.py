@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError, check_count
+from ..core.errors import InputError
 from ..core.priors import Prior
 from ..core.settings import Settings
 from ..core.threads import single_threaded_blas
@@ -13,7 +13,7 @@ from ..likelihoods import find_family
 from ..likelihoods.base import Family
 from ..results.fit import Fit
 from ..results.prediction import Training
-from .assembly import assemble, checked_prior, selection_for
+from .assembly import assemble, checked_prior, locate_template, selection_for
 from .methods import method_options
 from .responses import Regression, Rows, solve_family, solve_gaussian
 
@@ -111,11 +111,7 @@ def regress(
         raise InputError("y is None, but a regression needs a response.")
     data = prepare(X, {"y": y, "weights": weights, "offset": offset, "trials": trials}, missing, reference=always)
     rows = Rows.of(data)
-    if template is not None:
-        sized = np.isscalar(template) and not isinstance(template, str)
-        options["template"] = (
-            check_count("template", template, 0) if sized else data.schema.locate(template, "template")
-        )
+    options = locate_template(options, data.schema)
     with single_threaded_blas():
         design = data.design(rows.multiplicity, intercept, standardize, settings.threads)
         selection = selection_for(prior, data.schema, design.usable, always)

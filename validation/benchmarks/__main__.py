@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sklearn.exceptions import ConvergenceWarning
 
-BENCHMARKS = ["linear", "accuracy", "logistic", "variational", "graphs", "pca"]
+BENCHMARKS = ["linear", "accuracy", "logistic", "variational", "graphs", "pca", "scale", "growth", "fine_mapping"]
 PAGE = Path(__file__).parents[2] / "docs" / "performance.md"
 HEAD = """# Performance
 
