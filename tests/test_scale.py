@@ -82,6 +82,13 @@ def test_the_gram_cache_is_bounded_and_stays_right(monkeypatch):
         np.testing.assert_allclose(own.gram.rows[own.gram.slot[cached]], own.products(np.arange(40))[cached], atol=1e-9)
 
 
+def test_weighted_scans_without_the_gram_matrix(monkeypatch):
+    arguments = {"X": GENOTYPES, "y": RESPONSES["gaussian"], "weights": np.arange(150) % 3, "tolerance": 0.004}
+    dense = ss.regress(**arguments, seed=0)
+    monkeypatch.setattr(design, "FULL_GRAM", 10)
+    assert z_scores(ss.regress(**arguments, seed=1), dense.pip, dense.pip_mcse).max() < 4.5
+
+
 def test_a_chain_at_its_capacity_is_reported(monkeypatch):
     monkeypatch.setattr(linear_state, "CAPACITY", 3)
     with pytest.warns(ss.ConvergenceWarning, match="not sparse"):

@@ -17,6 +17,7 @@ class Columns(NamedTuple):
 
     n: int
     reader: int  # the address of _copy_column for the matrix's type
+    multiplier: int  # and of _multiply_columns
     address: int
     row_step: int
     column_step: int
@@ -46,7 +47,7 @@ def readable(matrix: Any) -> Any:
 def describe(matrix: Any, row_gain: Array) -> tuple[Columns, tuple[Array, ...]]:
     """Unscaled columns of a ``readable`` matrix, and the arrays that they point into."""
     n, p = matrix.shape
-    reader = _reader(matrix.dtype).address
+    reader, multiplier = (function.address for function in _readers(matrix.dtype))
     if sparse.issparse(matrix):
         held = (
             matrix.data,
@@ -54,9 +55,11 @@ def describe(matrix: Any, row_gain: Array) -> tuple[Columns, tuple[Array, ...]]:
             np.ascontiguousarray(matrix.indices, np.int32),
         )
         place = (held[0].ctypes.data, 0, 0, held[1].ctypes.data, held[2].ctypes.data)
-        return Columns(n, reader, *place, np.zeros(p), np.ones(p), row_gain), held
+        return Columns(n, reader, multiplier, *place, np.zeros(p), np.ones(p), row_gain), held
     row_step, column_step = (stride // matrix.itemsize for stride in matrix.strides)
-    columns = Columns(n, reader, matrix.ctypes.data, row_step, column_step, 0, 0, np.zeros(p), np.ones(p), row_gain)
+    columns = Columns(
+        n, reader, multiplier, matrix.ctypes.data, row_step, column_step, 0, 0, np.zeros(p), np.ones(p), row_gain
+    )
     return columns, (matrix,)
 
 
@@ -86,20 +89,75 @@ def _copy_column(
     return 0.0
 
 
+def _multiply_columns(
+    values: Any,
+    starts: Any,
+    rows: Any,
+    is_sparse: int,
+    first: int,
+    count: int,
+    row_step: int,
+    column_step: int,
+    n: int,
+    center: Any,
+    vector: Any,
+    out: Any,
+) -> float:
+    """Each layout is read in the order in which it lies, which a column at a time cannot do."""
+    if is_sparse:
+        whole = 0.0
+        for i in range(n):
+            whole += vector[i]
+        for k in range(count):
+            total = -center[first + k] * whole
+            for entry in range(starts[first + k], starts[first + k + 1]):
+                total += values[entry] * vector[rows[entry]]
+            out[k] = total
+    elif column_step == 1:
+        for k in range(count):
+            out[k] = 0.0
+        for i in range(0, n - n % 4, 4):
+            a, b, c, d, origin = vector[i], vector[i + 1], vector[i + 2], vector[i + 3], i * row_step + first
+            for k in range(count):
+                mean, at = center[first + k], origin + k
+                out[k] += (
+                    a * (values[at] - mean)
+                    + b * (values[at + row_step] - mean)
+                    + c * (values[at + 2 * row_step] - mean)
+                    + d * (values[at + 3 * row_step] - mean)
+                )
+        for i in range(n - n % 4, n):
+            for k in range(count):
+                out[k] += vector[i] * (values[i * row_step + first + k] - center[first + k])
+    else:
+        for k in range(count):
+            total, mean, origin = 0.0, center[first + k], (first + k) * column_step
+            for i in range(n):
+                total += vector[i] * (values[origin + i * row_step] - mean)
+            out[k] = total
+    return 0.0
+
+
 @functools.cache
-def _reader(dtype: np.dtype) -> Any:
-    """Engines call this through its address, so that one compilation of them serves every kind of matrix."""
+def _readers(dtype: np.dtype) -> tuple[Any, Any]:
+    """Engines call these through their addresses, so that one compilation of them serves every kind of matrix."""
     pointer, whole, real = numba.types.CPointer, numba.int64, numba.float64
-    arguments = (
-        pointer(numba.from_dtype(dtype)),
-        pointer(whole),
-        pointer(numba.int32),
-        *[whole] * 6,
-        real,
-        real,
-        pointer(real),
+    matrix = pointer(numba.from_dtype(dtype)), pointer(whole), pointer(numba.int32), *[whole] * 6
+    return (
+        c_function(real(*matrix, real, real, pointer(real)))(_copy_column),
+        c_function(real(*matrix, *[pointer(real)] * 3))(_multiply_columns),
     )
-    return c_function(real(*arguments))(_copy_column)
+
+
+@kernel
+def multiply(x: Columns, first: int, count: int, vector: Array, out: Array) -> None:
+    """The products of ``vector`` with ``count`` consecutive columns, leaving ``row_gain`` to the caller."""
+    call(
+        x.multiplier,
+        (x.address, x.starts, x.rows, x.starts, first, count, x.row_step, x.column_step, x.n, x.center, vector, out),
+    )
+    for k in range(count):
+        out[k] *= x.gain[first + k]
 
 
 @inline

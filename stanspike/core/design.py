@@ -14,6 +14,7 @@ from .threads import thread_map
 #: Up to this many columns the whole Gram matrix is kept (32 MB); above it, only the rows of likely variables.
 FULL_GRAM = 2048
 CACHE_BYTES = 2**28
+AHEAD = 512  # products that a scan computes at a time
 _BLOCK = 2**18  # entries converted to float64 at a time
 
 
@@ -31,6 +32,14 @@ class Held(NamedTuple):
 
     which: Array
     values: Array
+    span: Array  # row k of ``ahead`` is part of a Gram row: (its variable, first column, last column + 1)
+    ahead: Array
+
+    @classmethod
+    def empty(cls, capacity: int, n: int) -> "Held":
+        """Pages that the chain never writes cost no memory."""
+        room = capacity + 1
+        return cls(np.full(room, -1), np.empty((room, n)), np.full((room, 3), -1), np.empty((room, AHEAD if n else 0)))
 
 
 class Design:
@@ -114,10 +123,19 @@ class Design:
         """Call ``function(part, block)`` for consecutive slices of the columns, each block being their ``take``."""
         thread_map(lambda part: function(part, self.take(np.arange(part.start, part.stop))), self.parts(), self.threads)
 
-    def cross(self, vectors: Array, out: Array | None = None) -> Array:
+    def cross(self, vectors: Array) -> Array:
         """v'X for one vector of length n, or for each row of an array, in one pass over X."""
-        result = np.empty((*vectors.shape[:-1], self.p)) if out is None else out
-        self.map_blocks(lambda part, block: result.__setitem__((..., part), vectors @ block.T))
+        result = np.empty((*vectors.shape[:-1], self.p))
+        if len(rows := np.atleast_2d(vectors)) > 8 and not self.columns.starts:
+            self.map_blocks(lambda part, block: result.__setitem__((..., part), vectors @ block.T))
+            return result
+        rows = np.ascontiguousarray(rows * (self.columns.row_gain if len(self.columns.row_gain) else 1.0))
+
+        def fill(first: int) -> None:
+            for row, out in zip(rows, np.atleast_2d(result), strict=True):
+                columns.multiply(self.columns, first, min(2 * AHEAD, self.p - first), row, out[first:])
+
+        thread_map(fill, range(0, self.p, 2 * AHEAD), self.threads)
         return result
 
     def products(self, indices: Array, row_weights: Array | None = None) -> Array:
@@ -155,8 +173,8 @@ class Design:
         evicted = np.setdiff1d(cached, wanted)[: max(0, len(cached) + len(new) - room)]
         slot[evicted] = -1
         places = np.setdiff1d(np.arange(room), slot[cached])[: len(new)]
-        vectors = self.take(new)
-        self.map_blocks(lambda part, block: rows.__setitem__((places, part), vectors @ block.T))
+        for part in np.array_split(np.arange(len(new)), -(-len(new) // 32)):
+            rows[places[part]] = self.cross(self.take(new[part]))
         slot[new] = places
         self.gram = self.gram._replace(rows=rows)
 
@@ -177,8 +195,7 @@ class Design:
         return self.block(indices) / np.outer(root, root)
 
     def held(self, capacity: int) -> Held:
-        """Room for one chain's columns. Pages that it never writes cost no memory."""
-        return Held(np.full(capacity + 1, -1), np.empty((capacity + 1, 0 if self.has_full_gram else self.rows)))
+        return Held.empty(capacity, 0 if self.has_full_gram else self.rows)
 
     @cached_property
     def groups(self) -> Groups:
@@ -199,9 +216,25 @@ def hold(x: Columns, held: Held, k: int, j: int) -> None:
         held.which[k] = j
 
 
+@inner
+def _look_ahead(x: Columns, held: Held, k: int, i: int, j: int, count: int) -> None:
+    """Make row k of ``held.ahead`` the products of column i with ``count`` columns from j on."""
+    hold(x, held, k, i)
+    vector = held.values[k]
+    if len(x.row_gain):
+        vector, held.which[-1] = held.values[-1], -1
+        for row in range(x.n):
+            vector[row] = held.values[k, row] * x.row_gain[row]
+    columns.multiply(x, j, count, vector, held.ahead[k])
+    held.span[k, 0], held.span[k, 1], held.span[k, 2] = i, j, j + count
+
+
 @inline
-def cross_products(gram: Gram, held: Held, active: Array, size: int, j: int, out: Array) -> None:
-    """Write x_j'x_k for the first ``size`` active columns k into ``out``."""
+def cross_products(gram: Gram, held: Held, active: Array, size: int, j: int, ahead: int, out: Array) -> None:
+    """Write x_j'x_k for the first ``size`` active columns k into ``out``.
+
+    A scan says how many columns from j on it has ``ahead`` of it; their products are then computed together.
+    """
     last = len(held.which) - 1
     for k in range(size):
         i = active[k]
@@ -209,6 +242,10 @@ def cross_products(gram: Gram, held: Held, active: Array, size: int, j: int, out
             out[k] = gram.rows[gram.slot[i], j]
         elif gram.slot[j] >= 0:
             out[k] = gram.rows[gram.slot[j], i]
+        elif ahead:
+            if not (held.span[k, 0] == i and held.span[k, 1] <= j < held.span[k, 2]):
+                _look_ahead(gram.columns, held, k, i, j, min(ahead, AHEAD, len(gram.slot) - j))
+            out[k] = held.ahead[k, j - held.span[k, 1]]
         else:
             hold(gram.columns, held, k, i)
             hold(gram.columns, held, last, j)

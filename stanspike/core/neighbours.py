@@ -74,7 +74,7 @@ def groups_from_sketch(signs: Array, x: Columns, diagonal: Array) -> Groups:
     for turn in range(1, 64, 4):
         keys = (signs << np.uint64(turn)) | (signs >> np.uint64(64 - turn))
         keys = np.where(keys >> np.uint64(63), ~keys, keys)  # x and −x get one key
-        order = np.argsort(keys, kind="stable")
+        order = np.argsort(keys)
         keys = keys[order]
         for lag in (1, 2, 3):
             apart = np.bitwise_count(keys[lag:] ^ keys[:-lag])

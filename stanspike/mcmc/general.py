@@ -83,7 +83,7 @@ class GeneralSampler:
             np.zeros(1, STATE),
             callee,
             new_factor(self.p + 1, capacity),
-            Held(np.full(room, -1), np.empty((room, n))),
+            Held.empty(capacity, n),
             np.zeros((PACKED_GRADIENT + 1, room)),
             np.zeros((3, n)),
             np.zeros((2, room), dtype=np.int64),

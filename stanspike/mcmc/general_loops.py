@@ -25,7 +25,7 @@ from .protocol import OCCUPIED, Plan, Tape, end_draw, write_entry
 @inner
 def _seek(m: Model, c: Chain, j: int) -> None:
     """Add j at the mode of its proposal, to start a chain."""
-    slope, schur, guess = open_entry(m, c, j)
+    slope, schur, guess = open_entry(m, c, j, np.int64(0))
     if guess > -np.inf:
         count = factor.size(c.factor) + 1
         density = along(m, c, count, fit_normal(m, c, count, c.state[0].density, slope, schur)[0])
@@ -104,8 +104,8 @@ def advance(
                 else:
                     add_or_drop(m, c, q, rng)
                 _occupy(m, c, tape, ceilings, 1 / q.offers, False)
-            for _ in range(scans):
-                scan(m, c, ceilings, tape, rng)
+            for ahead in range(scans, 0, -1):
+                scan(m, c, ceilings, tape, ahead, rng)
             if len(q.set_members) and rng.random() < 0.8:
                 jump(m, c, q, rng)
             _occupy(m, c, tape, ceilings, 1.0, True)

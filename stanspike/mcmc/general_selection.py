@@ -36,6 +36,7 @@ from .general_state import (
     restore,
     row_slope,
     save,
+    slope_ahead,
 )
 from .proposals import Proposals, draw_below, draw_variable
 from .protocol import PROMISE, VISITED, VISITS, Tape
@@ -101,7 +102,7 @@ def entry_cost(m: Model, c: Chain, j: int, others: int) -> float:
 
 
 @inner
-def open_entry(m: Model, c: Chain, j: int) -> tuple[float, float, float]:
+def open_entry(m: Model, c: Chain, j: int, ahead: int) -> tuple[float, float, float]:
     """Prepare to add j. Returns the slope and curvature along its line, and a quadratic guess at log r."""
     s, state = factor.size(c.factor), c.state[0]
     cost = entry_cost(m, c, j, s - first_free(m))
@@ -111,7 +112,8 @@ def open_entry(m: Model, c: Chain, j: int) -> tuple[float, float, float]:
     copy(c, THETA, BASE, s + 1)
     if c.callee.columns.n:
         need_gradient(m, c)
-        slope = dot(c.vectors[GRADIENT], c.vectors[DIRECTION], s) + row_slope(m, c, state.current, s)
+        slope = slope_ahead(c, j, ahead) if ahead else row_slope(m, c, state.current, s)
+        slope += dot(c.vectors[GRADIENT], c.vectors[DIRECTION], s)
     else:
         copy(c, THETA, TRIAL, s + 1)
         slope = _slope_at_base(m, c, s + 1, state.density, schur)
@@ -186,7 +188,7 @@ def add_or_drop(m: Model, c: Chain, q: Proposals, rng: Rng) -> None:
         j = draw_variable(q, rng)
         if j == len(q.weight) - 1 or f.position[j] >= 0:
             return
-        slope, schur, guess = open_entry(m, c, j)
+        slope, schur, guess = open_entry(m, c, j, np.int64(0))
         balance = _balance(q, j, free + 1)
         effort = _effort(guess + balance, 0.1)
         if guess > -np.inf and rng.random() < effort:
@@ -233,7 +235,7 @@ def swap(m: Model, c: Chain, q: Proposals, signs: Array, rng: Rng) -> None:
 
 
 @inner
-def scan(m: Model, c: Chain, ceilings: Array, tape: Tape, rng: Rng) -> None:
+def scan(m: Model, c: Chain, ceilings: Array, tape: Tape, ahead: int, rng: Rng) -> None:
     """Barker's update of the next δ_j in column order.
 
     A hopeless candidate is evaluated only now and then. The guess stands in for its c_j, corrected when it is evaluated
@@ -252,7 +254,7 @@ def scan(m: Model, c: Chain, ceilings: Array, tape: Tape, rng: Rng) -> None:
         if rng.random() < _effort(guess + 2, 0.02) * expit(-log_r):
             leave(m, c, k)
         return
-    slope, schur, guess = open_entry(m, c, j)
+    slope, schur, guess = open_entry(m, c, j, ahead)
     effort, estimate = _effort(guess + 2, 0.02), min(expit(guess), ceilings[j])
     tape.totals[PROMISE, j] += expit(guess)
     if guess > -np.inf and rng.random() < effort:
@@ -280,7 +282,7 @@ def jump(m: Model, c: Chain, q: Proposals, rng: Rng) -> None:
             leave(m, c, k)
     for i in range(start, stop):
         if not was_active >> (i - start) & 1 and total > -np.inf:
-            slope, schur, guess = open_entry(m, c, q.set_members[i])
+            slope, schur, guess = open_entry(m, c, q.set_members[i], np.int64(0))
             if guess == -np.inf:
                 total = -np.inf
             else:

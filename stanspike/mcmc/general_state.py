@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.columns import multiply
 from ..core.compiled import Array, call, dot, inline, inner, is_finite
-from ..core.design import Held, hold
+from ..core.design import AHEAD, Held, hold
 from ..core.priors import Selection, Slab
 from . import factor
 from .factor import CROSS, SOLVED, VARIANCE, Factor
@@ -120,6 +121,16 @@ def row_slope(m: Model, c: Chain, side: int, k: int) -> float:
 
 
 @inner
+def slope_ahead(c: Chain, j: int, ahead: int) -> float:
+    """∂ℓ/∂θ_j at the current point, computed together with those of the columns ``ahead`` in a scan."""
+    x, span = c.callee.columns, c.held.span[0]
+    if not span[1] <= j < span[2]:
+        span[1], span[2] = j, min(j + min(ahead, AHEAD), len(x.gain))
+        multiply(x, j, span[2] - j, c.rows[c.state[0].current], c.held.ahead[0])
+    return c.held.ahead[0, j - span[1]]
+
+
+@inner
 def differentiate(m: Model, c: Chain, count: int, density: float) -> None:
     """The gradient at the trial point, which has just been evaluated to ``density``. Unknown slopes are put at 0."""
     v, state = c.vectors, c.state[0]
@@ -146,6 +157,7 @@ def commit(c: Chain, count: int, density: float) -> None:
     copy(c, TRIAL, THETA, count)
     state.density, state.likelihood = density, state.trial_likelihood
     state.current, state.has_gradient = 1 - state.current, 0
+    c.held.span[0, 2] = 0  # the slopes that a scan computed ahead are stale
 
 
 @inner

@@ -74,7 +74,7 @@ def offer(m: Model, c: Chain, q: Proposals, tape: Tape, rng: Rng) -> None:
         _visit(q, tape, j, odds_to_keep(m, c, f.position[j]))
         return
     else:
-        schur, residual = examine(m, c, j)
+        schur, residual = examine(m, c, j, np.int64(0))
         grow = odds_to_add(m, c, j, schur, residual)
         _visit(q, tape, j, grow)
         factor.solve(f)
@@ -100,7 +100,7 @@ def offer(m: Model, c: Chain, q: Proposals, tape: Tape, rng: Rng) -> None:
 
 
 @inline
-def scan(m: Model, c: Chain, q: Proposals, tape: Tape, warming: bool, rng: Rng) -> None:
+def scan(m: Model, c: Chain, q: Proposals, tape: Tape, warming: bool, ahead: int, rng: Rng) -> None:
     """A Gibbs update of the next δ_j in column order, which reaches every variable and reads memory in sequence."""
     f, state = c.factor, c.state[0]
     j = state.cursor
@@ -114,7 +114,7 @@ def scan(m: Model, c: Chain, q: Proposals, tape: Tape, warming: bool, rng: Rng) 
         if rng.random() * (1 + odds) < 1:
             factor.remove(f, f.position[j])
         return
-    schur, residual = examine(m, c, j)
+    schur, residual = examine(m, c, j, ahead)
     odds = odds_to_add(m, c, j, schur, residual)
     _visit(q, tape, j, odds)
     if warming:  # a stand-in for an active variable has low odds beside it, but deserves offers
@@ -188,8 +188,8 @@ def advance(m: Model, c: Chain, q: Proposals, plan: Plan, scans: int, tape: Tape
             break
         for _ in range(q.offers):
             offer(m, c, q, tape, rng)
-        for _ in range(scans):
-            scan(m, c, q, tape, plan.warming, rng)
+        for ahead in range(scans, 0, -1):
+            scan(m, c, q, tape, plan.warming, ahead, rng)
         for _ in range(jumps):
             if rng.random() < 0.8:  # a fixed number of sure jumps would return to where it began
                 jump(m, c, q, scratch, rng)

@@ -78,10 +78,10 @@ def free_size(m: Model, c: Chain) -> int:
 
 
 @inline
-def examine(m: Model, c: Chain, j: int) -> tuple[float, float]:
+def examine(m: Model, c: Chain, j: int, ahead: int) -> tuple[float, float]:
     """Make j the factor's candidate, and return its Schur complement and residual score."""
     f = c.factor
-    cross_products(m.gram, c.held, f.active, factor.size(f), j, f.vectors[CROSS])
+    cross_products(m.gram, c.held, f.active, factor.size(f), j, ahead, f.vectors[CROSS])
     return factor.project(f, m.gram.diagonal[j], m.response.xty[j])
 
 
@@ -117,7 +117,7 @@ def odds_to_keep(m: Model, c: Chain, k: int) -> float:
 @inner
 def add(m: Model, c: Chain, j: int) -> float:
     """Add j if the prior allows, and return the odds of having done so (0 if not)."""
-    schur, residual = examine(m, c, j)
+    schur, residual = examine(m, c, j, np.int64(0))
     if factor.is_full(c.factor) or is_collinear(m, j, schur):
         return 0.0
     odds = odds_to_add(m, c, j, schur, residual)

@@ -33,7 +33,7 @@ def _log_ratio(m: Model, c: Chain, j: int, theta: float, spike: float) -> float:
     """log A_j: the density of (δ_j = 1, θ_j) over that of (δ_j = 0, θ_j)."""
     f, state = c.factor, c.state[0]
     s, k, own = factor.size(f), f.position[j], m.gram.diagonal[j]
-    cross_products(m.gram, c.held, f.active, s, j, f.vectors[CROSS])
+    cross_products(m.gram, c.held, f.active, s, j, len(f.position), f.vectors[CROSS])
     others = dot(f.vectors[CROSS], c.theta, s) - (own * theta if k >= 0 else 0.0)
     squares, precision = theta * theta, 1 / (state.noise * state.variance)
     slab = precision * squares

@@ -108,7 +108,7 @@ class Tuner:
         starts = np.cumsum([0, *map(len, self.sets)])
         members = np.array([j for members in self.sets for j in members], dtype=np.int64)
         # At large p the scan of all variables dominates a batch, and more offers come almost free.
-        offers = max(min(8 + int(4 * typical_size), _MOST_OFFERS), len(self.free) // 400)
+        offers = max(min(8 + int(4 * typical_size), _MOST_OFFERS), len(self.free) // 1500)
         return Proposals(
             weight, np.log(np.maximum(weight, 1e-300)), float(weight.sum()), threshold, alias, starts, members, offers
         )

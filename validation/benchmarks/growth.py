@@ -68,7 +68,8 @@ def run() -> str:
         np.median([_seconds(*own) for _ in range(5)])
         for own in (("-m", "stanspike", "demo"), ("-c", "import stanspike"))
     )
-    return f"""Default Gaussian fits with s effects of ±0.3 and neighbours correlated at 0.6, each shape in a process \
+    return f"""Default Gaussian fits with s effects of ±0.3 and neighbours correlated at 0.6, \
+each shape in a process \
 of its own (the better of two seeds). The peak is that process's, in MB.
 
 {markdown(rows)}
