@@ -80,8 +80,8 @@ class _Announcer(event.Listener):
     said = False
 
     def on_start(self, _event: Any) -> None:
-        if not self.said:
-            self.said = True
+        if not _Announcer.said:
+            _Announcer.said = True
             print(
                 "Compiling for this machine. This takes up to a minute, and is kept for later runs.",
                 file=sys.stderr,
@@ -94,6 +94,6 @@ class _Announcer(event.Listener):
 
 @contextmanager
 def announcing_compilation() -> Iterator[None]:
-    """Say once on standard error if anything has to be compiled inside the block."""
+    """Say on standard error if anything has to be compiled inside the block, once in a process."""
     with event.install_listener("numba:compile", _Announcer()):
         yield

@@ -77,15 +77,14 @@ def check_progress(progress: Any) -> bool | str:
     return progress
 
 
+def is_shown(progress: bool | str) -> bool:
+    """``"auto"`` shows progress on a terminal or in a notebook."""
+    if progress != "auto":
+        return bool(progress)
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
 def progress_bar(progress: bool | str, description: str, total: int, **options: Any) -> tqdm:
-    """A bar on standard error. ``"auto"`` shows it after two seconds, on a terminal or in a notebook."""
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    automatic = progress == "auto"
-    return tqdm(
-        desc=description,
-        total=total,
-        leave=False,
-        delay=2 if automatic else 0,
-        disable=not (watched if automatic else progress),
-        **options,
-    )
+    """A bar on standard error. With ``"auto"`` it waits two seconds."""
+    delay = 2 if progress == "auto" else 0
+    return tqdm(desc=description, total=total, leave=False, delay=delay, disable=not is_shown(progress), **options)

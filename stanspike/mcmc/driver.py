@@ -5,12 +5,14 @@ depend on the number of threads. Tuning happens in warm-up and again whenever th
 """
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import numpy as np
 
+from ..core.compiled import announcing_compilation
 from ..core.draws import Posterior
 from ..core.settings import Settings
-from ..core.threads import progress_bar
+from ..core.threads import is_shown, progress_bar
 from .protocol import Batch, Plan, Sampler
 from .record import MOST_BATCHES, Record
 
@@ -125,7 +127,12 @@ class _Run:
 
 def run_chains(sampler: Sampler, settings: Settings) -> Posterior:
     """Sample until the tolerance is met, the budget is spent, ``settings.draws`` are drawn or the user interrupts."""
-    run = _Run(sampler, settings)
+    with announcing_compilation() if is_shown(settings.progress) else nullcontext():
+        return _complete(_Run(sampler, settings))
+
+
+def _complete(run: _Run) -> Posterior:
+    sampler, settings = run.sampler, run.settings
     try:
         result = run.until_converged() if settings.draws is None else run.fixed(settings.draws)
     except KeyboardInterrupt:

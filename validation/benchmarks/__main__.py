@@ -2,13 +2,26 @@
 
 import argparse
 import importlib
+import os
+import platform
 import re
 import warnings
 from pathlib import Path
 
 from sklearn.exceptions import ConvergenceWarning
 
-BENCHMARKS = ["linear", "accuracy", "logistic", "variational", "graphs", "pca", "scale", "growth", "fine_mapping"]
+BENCHMARKS = [
+    "linear",
+    "accuracy",
+    "logistic",
+    "variational",
+    "graphs",
+    "pca",
+    "scale",
+    "growth",
+    "startup",
+    "fine_mapping",
+]
 PAGE = Path(__file__).parents[2] / "docs" / "performance.md"
 HEAD = """# Performance
 
@@ -18,9 +31,6 @@ comparison is made within one run, with nothing else running. Compilation is exc
 
 
 def machine() -> str:
-    import os
-    import platform
-
     cpuinfo = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
     return f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"

@@ -43,7 +43,7 @@ def run() -> str:
     ]
     return f"""{RESPONSES} responses simulated on n3finemapping's genotypes, with one to five normal effects that \
 explain 5% to 40% of the variance. Coverage is the share of 95% credible sets that hold an effect, and power the \
-share of effects that some set holds. Both run with their defaults on one core; {sum(fit.converged for fit, _ in fits)}
-of our fits converged.
+share of effects that some set holds. Both run with their defaults on one core; \
+{sum(fit.converged for fit, _ in fits)} of our fits converged.
 
 {markdown(rows)}"""

@@ -67,9 +67,11 @@ and scikit-learn have both cores; the R packages use one.
 {markdown(table.to_dict("records"))}
 
 - **Stocks** (452 stocks, normal scores of log returns, {seconds:.0f} s, {stocks.nodes["converged"].sum()} nodes \
-converged): {(sector[i] == sector[j]).mean():.1%} of the {len(i)} edges with probability over 0.5 join stocks of one
-sector. Chance is 12%. - **Sachs et al.** (11 proteins, normal scores): {len(pairs)} edges have probability over 0.5. \
-They include {len(known.intersection(pairs))} of the {len(known)} consensus edges, and miss {missed}. Of the ten \
-strongest, {strongest} are consensus edges. The rows pool several experiments, which makes dependence that the consensus
-does not list. - **p = 5000, n = 1000**, a random graph: {big["seconds"]:.0f} s and {big["peak"] / 1000:.1f} GB at \
-the peak, simulation included, with F1 {big["F1"]:.3f} (converged: {big["converged"]})."""
+converged): {(sector[i] == sector[j]).mean():.1%} of the {len(i)} edges with probability over 0.5 join stocks of \
+one sector. Chance is 12%.
+- **Sachs et al.** (11 proteins, normal scores): {len(pairs)} edges have probability over 0.5. They include \
+{len(known.intersection(pairs))} of the {len(known)} consensus edges, and miss {missed}. Of the ten strongest, \
+{strongest} are consensus edges. The rows pool several experiments, which makes dependence that the consensus \
+does not list.
+- **p = 5000, n = 1000**, a random graph: {big["seconds"]:.0f} s and {big["peak"] / 1000:.1f} GB at the peak, \
+simulation included, with F1 {big["F1"]:.3f} (converged: {big["converged"]})."""

@@ -1,9 +1,4 @@
-"""Growth in n, p and s, and first-call costs"""
-
-import os
-import subprocess
-import sys
-import tempfile
+"""Growth in n, p and s"""
 
 import numpy as np
 
@@ -16,12 +11,6 @@ SERIES = {
     "p": [(1000, p, 10) for p in (1000, 10_000, 100_000)],
     "n": [(n, 10_000, 10) for n in (1000, 10_000)] + [(n, 1000, 10) for n in (1000, 10_000, 100_000)],
     "s": [(2000, 5000, s) for s in (3, 10, 30, 100)],
-}
-FIRST_CALLS = {
-    "Gaussian": "ss.regress(X, y)",
-    "other families, `sample`": "ss.regress(X, y > 0, 'binomial')",
-    "variational": "ss.regress(X, y, method='coupled')",
-    "sparse PCA": "ss.sparse_pca(X)",
 }
 
 
@@ -40,11 +29,6 @@ def measure(n: int, p: int, s: int) -> dict[str, object]:
     }
 
 
-def _seconds(*command: str, cache: str | None = None) -> float:
-    environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
-    return timed(subprocess.run, [sys.executable, *command], env=environment, check=True, capture_output=True)[1]
-
-
 def run() -> str:
     rows, measured = [], {}
     for varied, shapes in SERIES.items():
@@ -57,25 +41,8 @@ def run() -> str:
                 if tenth in shapes
             }
             rows.append({"varied": varied} | row | ratios)
-    calls = []
-    for name, call in FIRST_CALLS.items():
-        code = f"import numpy as np, stanspike as ss; X = np.random.randn(50, 5); y = X[:, 0] + np.random.randn(50); {call}"
-        with tempfile.TemporaryDirectory() as cache:
-            calls.append(
-                {"engine": name, **{key: _seconds("-c", code, cache=cache) for key in ("first process, s", "later, s")}}
-            )
-    demo, loading = (
-        np.median([_seconds(*own) for _ in range(5)])
-        for own in (("-m", "stanspike", "demo"), ("-c", "import stanspike"))
-    )
     return f"""Default Gaussian fits with s effects of ±0.3 and neighbours correlated at 0.6, \
 each shape in a process \
 of its own (the better of two seeds). The peak is that process's, in MB.
 
-{markdown(rows)}
-
-A whole process that makes one tiny fit, with an empty compilation cache and then a full one:
-
-{markdown(calls)}
-
-`import stanspike` takes {loading:.2f} s and `stanspike demo` {demo:.1f} s, the interpreter's start included."""
+{markdown(rows)}"""

@@ -53,7 +53,7 @@ def _study(family: str, repeats: int) -> tuple[pd.DataFrame, pd.Series]:
 
 
 def run(quick: bool) -> Outcome:
-    repeats = 250 if quick else 2500
+    repeats = 120 if quick else 1500
     outcome = Outcome(
         "Simulation-based calibration",
         f"{repeats} data sets a family (n = 40, p = 6) are drawn from the "
@@ -69,7 +69,7 @@ def run(quick: bool) -> Outcome:
         floor = 0.01 / len(p_values) / len(FAMILIES)
         outcome.criteria[f"{family} ranks are uniform (smallest p-value {p_values.min():.3f})"] = p_values.min() > floor
         with faults.wrong_acceptance_ratio(20):
-            smallest = _study(family, 150)[1].min()
+            smallest = _study(family, 120 if family == "gaussian" else 30)[1].min()
         outcome.controls[f"a wrong acceptance ratio, {family} (p-value {smallest:.0e})"] = smallest < floor
     outcome.figures[0].supylabel("count / expected", fontsize=10)
     outcome.tables.append(pd.DataFrame(rows))

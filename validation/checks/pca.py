@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from sklearn.decomposition import PCA, SparsePCA
+from sklearn.utils.parallel import Parallel, delayed
 
 import stanspike as ss
 
@@ -55,9 +56,11 @@ def run(quick: bool) -> Outcome:
     rows = []
     for (strength, n), axes in zip(settings, outcome.panels(2, rows=len(settings) // 2).flat, strict=True):
         alpha = ALPHAS[np.argmin([sum(peer(data(strength, n, seed), own) for seed in range(3)) for own in ALPHAS])]
-        table = pd.DataFrame(
-            [_replicate(data(strength, n, seed), None if quick and seed > 2 else alpha) for seed in range(repeats)]
+        jobs = (
+            delayed(_replicate)(data(strength, n, seed), None if quick and seed > 2 else alpha)
+            for seed in range(repeats)
         )
+        table = pd.DataFrame(Parallel(n_jobs=1 if quick else -1)(jobs))
         errors = table.drop(columns="coverage")
         axes.boxplot([own.dropna() for _, own in errors.items()], tick_labels=errors.columns, orientation="horizontal")
         axes.set(xscale="log", title=f"ϑ = {strength}, n = {n}")

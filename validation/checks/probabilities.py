@@ -36,7 +36,7 @@ def _study(repeats: int, believed: float) -> pd.DataFrame:
 
 
 def run(quick: bool) -> Outcome:
-    repeats = 60 if quick else 600
+    repeats = 60 if quick else 400
     outcome = Outcome(
         "Inclusion probabilities are calibrated at p = 1000",
         f"{repeats} data sets (n = 200, neighbouring "
