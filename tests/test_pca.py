@@ -11,6 +11,7 @@ from scipy import special
 import stanspike as ss
 from stanspike.cli import main
 from validation.datasets import spiked
+from validation.outcome import quietly
 
 THREE = np.zeros((3, 120))
 THREE[0, :4], THREE[1, 10:16], THREE[2, 14:19] = [2, 2, -2, 2], 1.2, [0.8, -0.8, 0.8, 0.8, 0.8]
@@ -73,6 +74,14 @@ def test_rival_components_show_as_disagreement():
     rivals = np.kron(np.eye(2), np.ones((4, 4)) * 3) + np.eye(8)
     with pytest.warns(ss.ConvergenceWarning, match="disagree.*raise n_components"):
         ss.sparse_pca(cov=np.pad(rivals - np.eye(8), (0, 300)) + np.eye(308), n=400, seed=0, chains=8, max_steps=10**5)
+
+
+def test_components_that_share_their_variables_get_a_warning():
+    nested = np.array([[2.0] * 12, [1.5, -1.5, 1.5, -1.5] + [0] * 8])
+    assert (
+        "PC1 and PC2 share 4 variables"
+        in quietly(ss.sparse_pca, spiked(np.random.default_rng(0), 200, nested), 2, seed=0).notes[0]
+    )
 
 
 def test_transform_and_explained_variance(fit):

@@ -15,7 +15,7 @@ class Conditions:
     def __post_init__(self) -> None:
         (self.n, self.p), self.s = self.X.shape, np.count_nonzero(self.theta)
         self.rho1 = np.sqrt(np.log(self.p) / self.n)
-        self.rho_bar = 2 * np.sqrt(6 * self.n * np.log(self.p))
+        self.rho_bar = 2 * np.sqrt(6 * (self.X**2).sum(axis=0).max() * np.log(self.p))
         chosen = self.X[:, self.theta != 0]
         self.on_support = np.linalg.eigvalsh(chosen.T @ chosen)
         self.s_bar = self.s * (1 + 6 / self.u) + 4 / self.u

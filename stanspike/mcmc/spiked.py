@@ -9,7 +9,7 @@ from . import spiked_moves
 from .protocol import Batch, Plan, new_tape
 from .spiked_moves import STATE, VARIANCE, Chain, Model
 
-_STRICTNESS = (1.0, 0.7, 1.5)  # of the first chains' starts; later ones are random
+_STRICTNESS = (1.0, 1.5)  # of the first chains' starts; later ones are random, and rotated
 
 
 def _unit_columns(theta: Array) -> Array:
@@ -42,6 +42,8 @@ class SpikedSampler:
         data, count, rows = self.data, self.data.components, self.data.design.rows
         strictness = _STRICTNESS[index] if index < len(_STRICTNESS) else rng.uniform(0.5, 2)
         theta = np.ascontiguousarray(data.sparse_start(strictness, rng if index else None).T)
+        if index >= len(_STRICTNESS):  # every rotation fits as well; only the prior prefers one, and perhaps several
+            theta = theta @ np.linalg.qr(rng.standard_normal((count, count)))[0]
         np.put_along_axis(theta, np.argsort(-np.abs(theta), axis=0)[self.model.selection.largest :], 0, axis=0)
         present = theta.any(axis=1)
         chain = Chain(

@@ -86,7 +86,10 @@ def sparse_pca(
             sampler = SpikedSampler(data, selection, resolve_slab(prior, InvGamma(1, 0.2)), prior.noise_variance)
             posterior = run_chains(sampler, settings)
             if posterior.doubts and posterior.finished:
-                posterior.doubt("If the data have several components of similar strength, raise n_components.")
+                posterior.doubt(
+                    "If the data have more components of similar strength, raise n_components. If the components are "
+                    "not sparse, several rotations of them may fit, and only their span is reliable."
+                )
         else:
             posterior = _by_regression(data, table, prior, engine, settings)
         return _assemble(posterior, data, table, original, method, settings)
@@ -204,6 +207,13 @@ def _assemble(
         table.notice(
             f"The data show no clear component for {listing(f'PC{k + 1}' for k in absent)}: no variable has a "
             "probability over 0.5, and the loadings are noise."
+        )
+    members = (pip[:, order] > 0.5).astype(int)
+    shared, sizes = np.triu(members.T @ members, 1), members.sum(axis=0)
+    for a, b in np.argwhere(2 * shared > np.minimum.outer(sizes, sizes))[:1] if method == "spiked" else ():
+        table.notice(
+            f"PC{a + 1} and PC{b + 1} share {shared[a, b]} variables, so only the prior tells them from other "
+            "rotations, which the chains may have missed. Trust their span, and compare seeds for the rest."
         )
     verdict = Verdict.of(
         posterior,
