@@ -3,8 +3,9 @@
 import tempfile
 import threading
 import uuid
+import warnings
 from collections.abc import Callable, Generator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -44,16 +45,17 @@ def _through_file(executor: Executor, job: Job, key: str, stack: ExitStack) -> S
     return lambda nodes, misses: executor.submit(_work, key, job if misses else light, path, nodes)
 
 
+def _unchanged(job: Job) -> Job:
+    return job
+
+
 def _through_dask(client: Any, job: Job, key: str) -> Submit:
-    """The cluster holds the job, and is given it again only if every worker that had it has died."""
-    executor, held = client.get_executor(pure=False), [client.scatter(job, broadcast=True, hash=False)]
-
-    def submit(nodes: list[int], misses: int) -> Future:
-        if misses and held[0].status != "finished":
-            held[0] = client.scatter(job, broadcast=True, hash=False)
-        return executor.submit(_work, key, held[0], None, nodes)
-
-    return submit
+    """The job is a task's result, which Dask moves to each worker once. Unlike scattered data, it outlives them all."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        held = client.submit(_unchanged, job, pure=False)
+    executor = client.get_executor(pure=False)
+    return lambda nodes, _: executor.submit(_work, key, held, None, nodes)
 
 
 def _submitter(executor: Any, job: Job, threads: int, stack: ExitStack) -> tuple[Submit, int]:
@@ -85,14 +87,10 @@ def solve_nodes(job: Job, nodes: list[int], executor: Any, threads: int) -> Gene
             while waiting and len(running) < window:
                 chunk = waiting.pop()
                 running[submit(chunk, 0)] = (chunk, 0)
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            wait(running, 1, FIRST_COMPLETED)  # it does not wake for a future that is cancelled from outside
+            for future in [own for own in running if own.done()]:
                 chunk, misses = running.pop(future)
-                try:
-                    results = future.result()
-                except CancelledError:
-                    if misses >= 3:
-                        raise
-                    results = None
+                results = future.result()
                 if results is None:
                     running[submit(chunk, misses + 1)] = (chunk, misses + 1)
                 else:  # widening only on success keeps a queue of tasks from all asking for the matrix
