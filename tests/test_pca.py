@@ -39,12 +39,12 @@ def test_the_sampler_matches_numerical_integration(count, n):
     pip, error, noise = integrate(data, count, 0.4)
 
     def z_scores(q):
-        fit = ss.sparse_pca(data, count, prior=ss.Prior(q, slab_variance=ss.InvGamma(3, 2)), tolerance=0.004, seed=0)
+        # So little data may show no clear component, and cannot settle which is which; their sum is what is compared.
+        prior = ss.Prior(q, slab_variance=ss.InvGamma(3, 2))
+        fit = quietly(ss.sparse_pca, data, count, prior=prior, draws=30_000, seed=0)
         return np.abs(fit.pip.sum(axis=1) - pip) / np.hypot(error, fit.pip_mcse.sum(axis=1)), fit
 
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("stanspike.frames.dataset.warn", lambda _: None)  # so little data may show no clear component
-        (right, fit), (wrong, _) = z_scores(0.4), z_scores(0.5)
+    (right, fit), (wrong, _) = z_scores(0.4), z_scores(0.5)
     assert right.max() < 4 < wrong.max()
     assert float(fit.to_arviz().posterior["noise_variance"].mean()) == pytest.approx(noise, rel=0.04)
 

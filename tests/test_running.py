@@ -46,7 +46,9 @@ def test_a_fixed_number_of_draws_is_kept_and_judged():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize(("batches", "stage"), [(10, "during warm-up"), (60, "interrupted; these")])
-def test_ctrl_c_keeps_the_draws_so_far(monkeypatch, batches, stage):
+def test_ctrl_c_keeps_the_draws_so_far(monkeypatch, request, batches, stage):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     advance, calls = LinearSampler.advance, iter(range(10**6))
 
     def interrupting(*arguments):

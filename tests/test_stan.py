@@ -188,6 +188,6 @@ def test_the_check_command(tmp_path, capsys):
     assert main(command) == 0
     out, err = capsys.readouterr()
     assert "PASSED" in out
-    assert "the 5 most probable: 'a'" in err
+    assert all(words in err for words in ("the 5 most probable", "'a'", "'d'"))
     with faults.wrong_acceptance_ratio():
         assert main(command) == 1
