@@ -6,8 +6,8 @@ The names in ``__all__`` are the public interface; every module below is private
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .core.errors import ConvergenceWarning, InputError, StanspikeWarning
-from .core.version import __version__
+from .runtime.errors import ConvergenceWarning, InputError, StanspikeWarning
+from .runtime.version import __version__
 
 if TYPE_CHECKING:
     from . import theory

@@ -17,12 +17,12 @@ from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import check_classification_targets, type_of_target
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .core.compiled import Array
-from .core.errors import InputError
 from .core.priors import Prior
 from .models.graph import graph
 from .models.pca import sparse_pca
 from .models.regression import regress
+from .runtime.compiled import Array
+from .runtime.errors import InputError
 
 _CHECKS: dict[str, Any] = {"accept_sparse": ["csc", "csr"], "dtype": "numeric"}
 

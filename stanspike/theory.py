@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from .core.compiled import Array
-from .core.errors import InputError
 from .core.priors import Prior
+from .runtime.compiled import Array
+from .runtime.errors import InputError
 
 __all__ = [
     "Limit",

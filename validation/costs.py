@@ -6,10 +6,10 @@ import numpy as np
 
 import stanspike as ss
 from stanspike.core.lasso import lasso
-from stanspike.core.settings import Settings
-from stanspike.core.threads import single_threaded_blas
-from stanspike.mcmc.paper_linear import PaperLinearSampler
+from stanspike.mcmc.linear.paper import PaperLinearSampler
 from stanspike.mcmc.protocol import Plan
+from stanspike.runtime.settings import Settings
+from stanspike.runtime.threads import single_threaded_blas
 from stanspike.variational.approximation import choose_template
 from stanspike.variational.ascent import Ascent
 

@@ -8,8 +8,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from ..core.errors import InputError, StanspikeWarning
-from ..core.version import __version__
+from ..runtime.errors import InputError, StanspikeWarning
+from ..runtime.version import __version__
 from . import check, demo, graph, options, pca, predict, regress
 
 _FLAGS = {
@@ -47,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         command.set_defaults(run=module.run)
     arguments = parser.parse_args(argv)
 
-    from ..core.compiled import announcing_compilation
+    from ..runtime.compiled import announcing_compilation
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")

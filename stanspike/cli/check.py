@@ -6,7 +6,7 @@ from typing import Any
 
 import stanspike as ss
 
-from ..core.errors import check_count, listing
+from ..runtime.errors import check_count, listing
 from . import options, output, regress
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import stanspike as ss
 
-from ..core.errors import InputError
+from ..runtime.errors import InputError
 from . import options, output, source
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import stanspike as ss
 
-from ..core.errors import InputError
-from ..core.files import check_writable
+from ..runtime.errors import InputError
+from ..runtime.files import check_writable
 
 
 def names(text: str) -> list[str]:

@@ -4,7 +4,7 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-from ..core.files import atomic_write
+from ..runtime.files import atomic_write
 
 
 def _as_text(cell: Any) -> Any:

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Collection
 from typing import Any
 
-from ..core.errors import InputError, suggestion
+from ..runtime.errors import InputError, suggestion
 from .options import names
 
 

@@ -1,1 +1,1 @@
-"""Foundations: priors, the design matrix, draws and threads. Nothing here knows an engine or a model."""
+"""The mathematics that engines share: priors, the design matrix and draws. Nothing here knows an engine."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .compiled import Array
+from ..runtime.compiled import Array
 
 
 def _apply(name: str, values: Array, **options: Any) -> Array:

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import columns
-from .columns import Columns
-from .compiled import Array, dot, inline, inner
+from ..runtime import columns
+from ..runtime.columns import Columns
+from ..runtime.compiled import Array, dot, inline, inner
+from ..runtime.threads import thread_map
 from .neighbours import Groups, groups_from_gram, groups_from_sketch
-from .threads import thread_map
 
 #: Up to this many columns the whole Gram matrix is kept (32 MB); above it, only the rows of likely variables.
 FULL_GRAM = 2048

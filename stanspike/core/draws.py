@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .compiled import Array
+from ..runtime.compiled import Array
 
 
 class Ragged(NamedTuple):

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled import Array, inline
+from ..runtime.compiled import Array, inline
+from ..runtime.errors import InputError
 from .design import Design
-from .errors import InputError
 from .priors import InvGamma, Prior, Selection, Slab, resolve_slab
 
 #: Under the g slab, a column with less than this share of its variance outside the model is collinear with it.

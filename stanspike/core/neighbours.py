@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .columns import Columns, read
-from .compiled import Array, dot, kernel
+from ..runtime.columns import Columns, read
+from ..runtime.compiled import Array, dot, kernel
 
 _NEIGHBOURS = 5
 _WEAKEST = 0.3  # less correlation than this cannot hide an effect

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .compiled import Array
-from .errors import InputError, check_choice, check_count, check_fraction, check_positive
+from ..runtime.compiled import Array
+from ..runtime.errors import InputError, check_choice, check_count, check_fraction, check_positive
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from .compiled import Array, Rng
+from ..runtime.compiled import Array, Rng
 from .design import Design
 
 _POOL = 150  # columns from each of three rankings

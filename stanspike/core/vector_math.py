@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .compiled import inline
+from ..runtime.compiled import inline
 
 _EXP = tuple(1 / math.factorial(k) for k in range(12, 0, -1))
 _ATANH = tuple(2 / k for k in range(27, 0, -2))

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from ..core.compiled import Array
-from ..core.errors import InputError
+from ..runtime.compiled import Array
+from ..runtime.errors import InputError
 
 MOST_LEVELS = 100
 _MONTH = r"(?:jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"

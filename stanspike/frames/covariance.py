@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import lapack
 
-from ..core.compiled import Array
-from ..core.errors import InputError, check_positive
+from ..runtime.compiled import Array
+from ..runtime.errors import InputError, check_positive
 from .dataset import Dataset, prepare
 from .schema import Schema, as_table, clean_name
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..core.compiled import Array
 from ..core.design import Design
-from ..core.errors import InputError, check_choice, listing, warn
+from ..runtime.compiled import Array
+from ..runtime.errors import InputError, check_choice, listing, warn
 from . import cells
 from .schema import Name, Schema, as_table, from_polars
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..core.compiled import Array
-from ..core.errors import InputError, listing, suggestion
+from ..runtime.compiled import Array
+from ..runtime.errors import InputError, listing, suggestion
 from . import cells
 
 Name = str | int

@@ -3,7 +3,7 @@
 import importlib
 import pkgutil
 
-from ..core.errors import check_choice
+from ..runtime.errors import check_choice
 from .base import Family
 
 

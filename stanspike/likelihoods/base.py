@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numba import types
 
-from ..core.compiled import Array, Rng, c_function
-from ..core.errors import InputError
 from ..core.priors import InvGamma
 from ..frames import cells
 from ..frames.dataset import finite
+from ..runtime.compiled import Array, Rng, c_function
+from ..runtime.errors import InputError
 
 _VECTOR = types.CPointer(types.float64)
 _SIGNATURE = types.float64(types.int64, _VECTOR, _VECTOR, _VECTOR, types.float64, types.int64, _VECTOR)

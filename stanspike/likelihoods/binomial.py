@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core.compiled import Array, Rng
-from ..core.errors import InputError, listing
 from ..core.priors import InvGamma
 from ..core.vector_math import fast_exp, fast_log1p
 from ..frames import cells
 from ..frames.dataset import finite
+from ..runtime.compiled import Array, Rng
+from ..runtime.errors import InputError, listing
 from .base import Family, Observed, counts, log_likelihood, refuse_where
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.compiled import Array, Rng
+from ..runtime.compiled import Array, Rng
 from .base import Family
 
 

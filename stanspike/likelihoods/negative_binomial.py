@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core.compiled import Array, Rng
 from ..core.priors import InvGamma
 from ..core.vector_math import fast_exp, fast_log1p
+from ..runtime.compiled import Array, Rng
 from .base import Family, Observed, draw_counts, exp, log_likelihood, observe_counts
 
 

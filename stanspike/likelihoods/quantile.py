@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.compiled import Array, Rng
-from ..core.errors import InputError, check_fraction, warn
 from ..core.priors import InvGamma
 from ..frames.dataset import finite
+from ..runtime.compiled import Array, Rng
+from ..runtime.errors import InputError, check_fraction, warn
 from .base import Family, Observed, log_likelihood
 
 _SMALLEST_SCALE = 1e-6  # of y's spread; a perfect fit would drive σ to zero

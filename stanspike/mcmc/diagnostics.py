@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.compiled import Array, kernel
+from ..runtime.compiled import Array, kernel
 
 
 @kernel

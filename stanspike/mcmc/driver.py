@@ -9,10 +9,10 @@ from contextlib import nullcontext
 
 import numpy as np
 
-from ..core.compiled import announcing_compilation
 from ..core.draws import Posterior
-from ..core.settings import Settings
-from ..core.threads import is_shown, progress_bar
+from ..runtime.compiled import announcing_compilation
+from ..runtime.settings import Settings
+from ..runtime.threads import is_shown, progress_bar
 from .protocol import Batch, Plan, Sampler
 from .record import MOST_BATCHES, Record
 

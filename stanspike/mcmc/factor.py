@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.compiled import Array, dot, inline, inner
+from ..runtime.compiled import Array, dot, inline, inner
 
 #: No chain holds more variables than this. One that reaches it is reported.
 CAPACITY = 1000

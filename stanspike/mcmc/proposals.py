@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.compiled import Array, Rng, inline, kernel
 from ..core.priors import Selection
+from ..runtime.compiled import Array, Rng, inline, kernel
 from .valleys import disputed_sets
 
 _MOST_SETS = 32

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..core.compiled import Array, Rng, inline
 from ..core.draws import Ragged
+from ..runtime.compiled import Array, Rng, inline
 
 
 class Plan(NamedTuple):

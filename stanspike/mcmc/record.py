@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..core.compiled import Array
 from ..core.draws import Draws, Posterior, Ragged
+from ..runtime.compiled import Array
 from .diagnostics import batch_errors, r_hat
 from .protocol import Batch, Sampler
 

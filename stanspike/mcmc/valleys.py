@@ -9,9 +9,9 @@ from itertools import combinations
 
 import numpy as np
 
-from ..core.compiled import Array, Rng
 from ..core.neighbours import Groups
 from ..core.priors import Selection
+from ..runtime.compiled import Array, Rng
 
 _SYNERGY = 8.0  # in χ² units: what a group must explain beyond its members one at a time
 _NEEDED = 4.0  # and what each member must add to the others

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.compiled import Array
 from ..core.draws import Draws, Posterior
-from ..core.errors import InputError, check_count, listing
 from ..core.priors import Prior, Selection, resolve_selection
-from ..core.settings import Settings
 from ..frames.schema import Schema, clean_name
 from ..likelihoods.base import Family
 from ..results.fit import Fit
 from ..results.prediction import Training
 from ..results.verdict import Verdict
+from ..runtime.compiled import Array
+from ..runtime.errors import InputError, check_count, listing
+from ..runtime.settings import Settings
 
 _MOST_CANDIDATES = 1000
 

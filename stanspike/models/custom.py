@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..core.compiled import Array
-from ..core.errors import InputError, check_choice, check_count, check_positive
 from ..core.priors import InvGamma, Prior, resolve_slab
-from ..core.settings import Settings
 from ..frames.schema import Schema, check_unique, clean_name
-from ..mcmc.python_target import PythonTarget
-from ..mcmc.target import Point
+from ..mcmc.general.callback import PythonTarget
+from ..mcmc.general.target import Point
 from ..results.fit import Fit
+from ..runtime.compiled import Array
+from ..runtime.errors import InputError, check_choice, check_count, check_positive
+from ..runtime.settings import Settings
 from .assembly import Units, assemble, checked_prior, selection_for
 from .methods import check_general_prior, solve_general
 

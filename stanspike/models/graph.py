@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special
 
-from ..core.compiled import Array
 from ..core.design import Design
-from ..core.errors import InputError, check_choice, check_count, listing
-from ..core.files import PathLike
 from ..core.priors import Beta, Prior
-from ..core.settings import Settings
-from ..core.threads import progress_bar, single_threaded_blas
 from ..frames.covariance import data_or_covariance
 from ..frames.dataset import Dataset, dense_columns
 from ..results.graph import RULES, Graph
 from ..results.verdict import Verdict
+from ..runtime.compiled import Array
+from ..runtime.errors import InputError, check_choice, check_count, listing
+from ..runtime.files import PathLike
+from ..runtime.settings import Settings
+from ..runtime.threads import progress_bar, single_threaded_blas
 from .assembly import checked_prior, named_prior
 from .methods import VARIATIONAL, method_options
 from .nodewise.checkpoint import Checkpoint

@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from ..core.compiled import Array
 from ..core.draws import Posterior
-from ..core.errors import InputError, check_choice
 from ..core.linear_problem import LinearProblem
 from ..core.priors import Prior, Selection, Slab
-from ..core.settings import Settings
 from ..mcmc.driver import run_chains
-from ..mcmc.general import GeneralSampler
-from ..mcmc.linear import LinearSampler
-from ..mcmc.paper_linear import PaperLinearSampler
+from ..mcmc.general.sampler import GeneralSampler
+from ..mcmc.general.target import Target
+from ..mcmc.linear.paper import PaperLinearSampler
+from ..mcmc.linear.sampler import LinearSampler
 from ..mcmc.protocol import Sampler
-from ..mcmc.target import Target
 from ..reference.exact import enumerate_posterior
-from ..reference.stan import run_stan
-from ..reference.stan_linear import linear_job
+from ..reference.stan.linear import linear_job
+from ..reference.stan.run import run_stan
+from ..runtime.compiled import Array
+from ..runtime.errors import InputError, check_choice
+from ..runtime.settings import Settings
 from ..variational.approximation import approximate
 
 VARIATIONAL = ("skinny", "midsize", "full", "coupled")

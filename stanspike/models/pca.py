@@ -8,18 +8,18 @@ from scipy import linalg, sparse
 
 from ..core.design import FULL_GRAM, Design
 from ..core.draws import Draws, Posterior
-from ..core.errors import InputError, check_choice, check_count, listing
 from ..core.linear_problem import LinearProblem
 from ..core.priors import Beta, InvGamma, Prior, resolve_slab
-from ..core.settings import Settings
 from ..core.spikes import SpikedData
-from ..core.threads import single_threaded_blas
 from ..frames.covariance import data_or_covariance, matrix_root
 from ..frames.dataset import Dataset
 from ..mcmc.driver import run_chains
-from ..mcmc.spiked import SpikedSampler
+from ..mcmc.spiked.sampler import SpikedSampler
 from ..results.components import Components
 from ..results.verdict import Verdict
+from ..runtime.errors import InputError, check_choice, check_count, listing
+from ..runtime.settings import Settings
+from ..runtime.threads import single_threaded_blas
 from .assembly import checked_prior, selection_for
 from .methods import VARIATIONAL, solve_linear
 

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError
 from ..core.priors import Prior
-from ..core.settings import Settings
-from ..core.threads import single_threaded_blas
 from ..frames.dataset import prepare
 from ..likelihoods import find_family
 from ..likelihoods.base import Family
 from ..results.fit import Fit
 from ..results.prediction import Training
+from ..runtime.errors import InputError
+from ..runtime.settings import Settings
+from ..runtime.threads import single_threaded_blas
 from .assembly import assemble, checked_prior, locate_template, selection_for
 from .methods import method_options
 from .responses import Regression, Rows, solve_family, solve_gaussian

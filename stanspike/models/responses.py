@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.compiled import Array
 from ..core.design import Design
 from ..core.draws import Posterior
-from ..core.errors import InputError, check_choice
 from ..core.linear_problem import LinearProblem
 from ..core.priors import Prior, Selection, resolve_slab
-from ..core.settings import Settings
 from ..frames import cells
 from ..frames.dataset import Dataset, finite
 from ..likelihoods.base import Family, counts
-from ..mcmc.row_target import RowTarget
-from ..mcmc.target import Point
-from ..reference.stan import run_stan
-from ..reference.stan_glm import glm_job
+from ..mcmc.general.rows import RowTarget
+from ..mcmc.general.target import Point
+from ..reference.stan.glm import glm_job
+from ..reference.stan.run import run_stan
+from ..runtime.compiled import Array
+from ..runtime.errors import InputError, check_choice
+from ..runtime.settings import Settings
 from .assembly import Units
 from .methods import check_general_prior, solve_general, solve_linear
 

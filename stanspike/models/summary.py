@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from ..core.compiled import Array
 from ..core.design import Design
-from ..core.errors import InputError, check_fraction, check_positive, listing
 from ..core.linear_problem import LinearProblem
 from ..core.priors import Prior
-from ..core.settings import Settings
-from ..core.threads import single_threaded_blas
 from ..frames.covariance import ROUNDING, checked_matrix, sample_size
 from ..frames.dataset import Dataset, finite
 from ..frames.schema import Schema, check_unique, clean_name, from_polars
 from ..likelihoods.gaussian import Gaussian
 from ..results.fit import Fit
+from ..runtime.compiled import Array
+from ..runtime.errors import InputError, check_fraction, check_positive, listing
+from ..runtime.settings import Settings
+from ..runtime.threads import single_threaded_blas
 from .assembly import Units, assemble, checked_prior, locate_template, selection_for
 from .methods import method_options, solve_linear
 from .responses import add_intercept

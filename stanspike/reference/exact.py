@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from ..core.compiled import Array, Rng, kernel
 from ..core.draws import Draws, Posterior, Ragged
-from ..core.errors import InputError
 from ..core.linear_problem import COLLINEAR, LinearProblem, Response, residual_squares
-from ..core.settings import Settings
-from ..core.threads import thread_map
+from ..runtime.compiled import Array, Rng, kernel
+from ..runtime.errors import InputError
+from ..runtime.settings import Settings
+from ..runtime.threads import thread_map
 
 MOST_FREE = 25
 _NEGLIGIBLE = 21.0  # a node of the quadrature this far below the best, in log weight, ends the grid

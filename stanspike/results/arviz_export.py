@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.compiled import Array
-from ..core.version import __version__
 from ..frames.schema import Schema
+from ..runtime.compiled import Array
+from ..runtime.version import __version__
 from .verdict import Verdict
 
 # Variables run along the dimension "column", because ArviZ 1.x cannot summarize one that is called "variable".

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import stats
 
 from ..core.arviz_stats import effective_size
-from ..core.compiled import Array
-from ..core.errors import InputError, check_fraction, listing
-from ..core.files import PathLike
+from ..runtime.compiled import Array
+from ..runtime.errors import InputError, check_fraction, listing
+from ..runtime.files import PathLike
 from . import storage
 from .fit import Fit
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.compiled import Array
 from ..core.draws import Draws
-from ..core.files import PathLike
 from ..frames.dataset import encode_new, times
 from ..frames.schema import Schema
+from ..runtime.compiled import Array
+from ..runtime.files import PathLike
 from . import arviz_export, plots, report, summaries
 from .verdict import Result, Verdict
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.compiled import Array
 from ..core.draws import Draws
-from ..core.errors import InputError, check_choice, check_fraction
-from ..core.files import PathLike
 from ..frames.dataset import as_vector, encode_new, finite, times
 from ..frames.schema import Name, Schema
 from ..likelihoods.base import Family, counts
+from ..runtime.compiled import Array
+from ..runtime.errors import InputError, check_choice, check_fraction
+from ..runtime.files import PathLike
 from . import arviz_export, plots, report, storage, summaries
 from .prediction import Predictor, Training
 from .verdict import Result, Verdict

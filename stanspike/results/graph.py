@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..core.compiled import Array
 from ..core.draws import Draws
-from ..core.errors import check_choice
-from ..core.files import PathLike, atomic_write
 from ..frames.schema import Name
+from ..runtime.compiled import Array
+from ..runtime.errors import check_choice
+from ..runtime.files import PathLike, atomic_write
 from . import plots, report, summaries
 from .verdict import Result, Verdict
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 from ..core.draws import Draws
-from ..core.files import PathLike
 from ..frames.schema import Schema
+from ..runtime.files import PathLike
 from . import storage
 from .comparison import Comparison
 from .components import Components

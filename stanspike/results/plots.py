@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.errors import InputError
+from ..runtime.errors import InputError
 
 BLUE, RED, GREY = "#2563a8", "#c2452d", "#9aa4af"
 _MOST_EDGES = 3000

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.compiled import Array
 from ..core.draws import Draws
 from ..frames.dataset import dense_columns
 from ..likelihoods.base import Family
+from ..runtime.compiled import Array
 
 
 @dataclass

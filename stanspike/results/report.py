@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.files import PathLike, atomic_write
-from ..core.version import __version__
+from ..runtime.files import PathLike, atomic_write
+from ..runtime.version import __version__
 from . import sensitivity
 from .page import Section, render
 

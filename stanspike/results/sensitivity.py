@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from ..core.compiled import Array
 from ..core.draws import Draws
+from ..runtime.compiled import Array
 
 _FEWEST_EFFECTIVE = 200
 

@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..core.errors import InputError
-from ..core.files import PathLike, atomic_write
-from ..core.version import __version__
 from ..likelihoods import find_family
 from ..likelihoods.base import Family
+from ..runtime.errors import InputError
+from ..runtime.files import PathLike, atomic_write
+from ..runtime.version import __version__
 
 FORMAT = 1
 _SPARSE = {"csr": sparse.csr_array, "csc": sparse.csc_array}

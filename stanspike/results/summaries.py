@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from ..core.compiled import Array
 from ..core.draws import Draws
-from ..core.errors import InputError, check_fraction
 from ..mcmc.diagnostics import r_hat
+from ..runtime.compiled import Array
+from ..runtime.errors import InputError, check_fraction
 
 
 def tails(level: float) -> list[float]:

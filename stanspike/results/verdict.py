@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..core.draws import Posterior
-from ..core.errors import ConvergenceWarning, listing, warn
-from ..core.files import PathLike
+from ..runtime.errors import ConvergenceWarning, listing, warn
+from ..runtime.files import PathLike
 from . import storage
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..core.errors import InputError, listing, warn
+from ..runtime.errors import InputError, listing, warn
 from . import formats, layout, text, values
 
 

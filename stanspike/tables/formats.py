@@ -15,7 +15,7 @@ from typing import IO, Any
 
 import pandas as pd
 
-from ..core.errors import InputError, listing, suggestion, warn
+from ..runtime.errors import InputError, listing, suggestion, warn
 
 MOST_BYTES = 2**30
 MOST_CELLS = 50_000_000

@@ -6,9 +6,9 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from ..core.compiled import Array
-from ..core.errors import InputError, warn
 from ..frames.schema import check_unique
+from ..runtime.compiled import Array
+from ..runtime.errors import InputError, warn
 from .formats import Rows
 from .values import looks_numeric
 

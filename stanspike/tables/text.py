@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from ..core.errors import InputError, warn
+from ..runtime.errors import InputError, warn
 from .formats import Rows, check_cells
 
 _MARKS = [

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.compiled import Array
-from ..core.errors import InputError
+from ..runtime.compiled import Array
+from ..runtime.errors import InputError
 
 _MISSING = {"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>", r"\N"}
 _MISSING_NUMBER = {*map(str.casefold, _MISSING), "none", "nil", "n.a.", "missing", ".", "-", "--", "–", "—", "?"}

@@ -5,13 +5,13 @@ import threading
 import numpy as np
 from scipy import sparse
 
-from ..core.compiled import Array, Rng
 from ..core.draws import Draws, Posterior
-from ..core.errors import InputError, check_count
 from ..core.lasso import Lasso, lasso
 from ..core.linear_problem import LinearProblem
-from ..core.settings import Settings
-from ..core.threads import progress_bar, thread_map
+from ..runtime.compiled import Array, Rng
+from ..runtime.errors import InputError, check_count
+from ..runtime.settings import Settings
+from ..runtime.threads import progress_bar, thread_map
 from .ascent import Ascent
 
 LARGEST_TEMPLATE = 2000

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import entr
 
-from ..core.compiled import Array
 from ..core.linear_problem import LinearProblem
+from ..runtime.compiled import Array
 from . import coordinates
 from .coordinates import Factors, Scales
 from .hyperparameters import Rate, Variance

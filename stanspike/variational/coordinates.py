@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.columns import read
-from ..core.compiled import Array, dot, expit, inline, kernel
 from ..core.design import Gram
+from ..runtime.columns import read
+from ..runtime.compiled import Array, dot, expit, inline, kernel
 
 #: A change to the fitted values shorter than this, against a response of unit spread, is carried until it grows.
 NEGLIGIBLE = 1e-10

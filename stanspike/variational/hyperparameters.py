@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaln, digamma
 
-from ..core.compiled import Array, Rng
 from ..core.priors import Selection
+from ..runtime.compiled import Array, Rng
 
 
 @dataclass

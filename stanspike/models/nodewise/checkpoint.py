@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.errors import InputError, listing
-from ...core.files import PathLike, atomic_write, check_writable
+from ...runtime.errors import InputError, listing
+from ...runtime.files import PathLike, atomic_write, check_writable
 from .nodes import Node
 
 FORMAT = 1

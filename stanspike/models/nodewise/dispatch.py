@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.errors import InputError
+from ...runtime.errors import InputError
 from .nodes import Job, Node, Workshop
 
 _lock = threading.Lock()

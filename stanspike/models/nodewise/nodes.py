@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...core.compiled import Array
 from ...core.design import Design
 from ...core.draws import Posterior
-from ...core.errors import listing
 from ...core.linear_problem import LinearProblem
 from ...core.priors import Prior, Selection, resolve_selection
-from ...core.settings import Settings
-from ...core.threads import single_threaded_blas
 from ...frames.schema import Name
 from ...likelihoods import find_family
-from ...mcmc.linear import joint_root
+from ...mcmc.linear.sampler import joint_root
+from ...runtime.compiled import Array
+from ...runtime.errors import listing
+from ...runtime.settings import Settings
+from ...runtime.threads import single_threaded_blas
 from ..methods import solve_linear
 from ..responses import Regression, Rows, solve_family
 

@@ -1,0 +1,105 @@
+"""The iterations of the production engine and of the paper's Algorithm 1, for any ℓ."""
+
+import numpy as np
+
+from ...runtime.compiled import Array, Rng, expit, inline, inner, kernel
+from .. import factor
+from ..proposals import Proposals
+from ..protocol import OCCUPIED, Plan, Tape, end_draw, write_entry
+from .selection import add_or_drop, along, enter, entry_cost, fit_normal, jump, open_entry, scan, swap, try_exit
+from .state import THETA, TRIAL, Chain, Model, commit, copy, dismiss, evaluate, first_free, restore, save
+from .updates import update_continuous
+
+
+@inner
+def _seek(m: Model, c: Chain, j: int) -> None:
+    """Add j at the mode of its proposal, to start a chain."""
+    slope, schur, guess = open_entry(m, c, j, np.int64(0))
+    if guess > -np.inf:
+        count = factor.size(c.factor) + 1
+        density = along(m, c, count, fit_normal(m, c, count, c.state[0].density, slope, schur)[0])
+        if density > -np.inf and c.vectors[TRIAL, count - 1] != 0:
+            enter(m, c, density)
+
+
+@inline
+def _literal_sweep(m: Model, c: Chain, spike: float, rng: Rng) -> None:
+    """Step 2 of Algorithm 1. An inactive θ_j is drawn from the spike when it is first needed, which is here."""
+    f, v = c.factor, c.vectors
+    for j in range(len(m.selection.free)):
+        k, s = np.int64(f.position[j]), factor.size(f)
+        if not m.selection.free[j] or (rng.random() < 0.5) == (k >= 0) or (k < 0 and factor.is_full(f)):
+            continue
+        copy(c, THETA, TRIAL, s)
+        if k < 0:
+            f.active[s] = j
+            theta = v[TRIAL, s] = rng.standard_normal() / np.sqrt(spike)
+        else:
+            theta, v[TRIAL, k] = v[THETA, k], 0.0
+        density = evaluate(m, c, s + (k < 0))
+        odds = entry_cost(m, c, j, s - first_free(m) - (k >= 0)) + 0.5 * (spike * theta * theta - np.log(spike))
+        if rng.random() < 0.5 * np.exp(min(density - c.state[0].density + (odds if k < 0 else -odds), 0.0)):
+            if k < 0:
+                enter(m, c, density)
+            else:
+                commit(c, s, density)
+                dismiss(c, k)
+
+
+@inline
+def _occupy(m: Model, c: Chain, tape: Tape, ceilings: Array, weight: float, exact: bool) -> None:
+    for k in range(first_free(m), factor.size(c.factor)):
+        j = c.factor.active[k]
+        if exact and ceilings[j] > 0:
+            tape.totals[OCCUPIED, j] += max(1 - ceilings[j] / expit(try_exit(m, c, k, 30.0)[0]), 0.0)
+        elif not exact and ceilings[j] == 0:
+            tape.totals[OCCUPIED, j] += weight
+
+
+@kernel
+def advance(
+    m: Model,
+    c: Chain,
+    q: Proposals,
+    plan: Plan,
+    scans: int,
+    ceilings: Array,
+    signs: Array,
+    spike: float,
+    saved: int,
+    seek: Array,
+    tape: Tape,
+    rng: Rng,
+) -> None:
+    """Run one batch: of Algorithm 1 as written if ``spike`` is positive, else of the production moves.
+
+    A new chain starts from its ``saved`` point plus the variables in ``seek``; ``saved`` is −1 for one that goes on.
+    """
+    f, state = c.factor, c.state[0]
+    restore(m, c, saved if saved >= 0 else save(c))
+    for j in seek:
+        _seek(m, c, j)
+    for iteration in range(plan.draws * plan.thin):
+        if plan.stop[0] or state.failed:
+            break
+        update_continuous(m, c, plan.warming, rng)
+        if spike > 0:
+            _literal_sweep(m, c, spike, rng)
+            _occupy(m, c, tape, ceilings, 1.0, False)
+        else:
+            for step in range(q.offers):
+                if step % 3 == 2:
+                    swap(m, c, q, signs, rng)
+                else:
+                    add_or_drop(m, c, q, rng)
+                _occupy(m, c, tape, ceilings, 1 / q.offers, False)
+            for ahead in range(scans, 0, -1):
+                scan(m, c, ceilings, tape, ahead, rng)
+            if len(q.set_members) and rng.random() < 0.8:
+                jump(m, c, q, rng)
+            _occupy(m, c, tape, ceilings, 1.0, True)
+        if (iteration + 1) % plan.thin == 0:
+            theta = c.vectors[THETA]
+            for k in range(m.intercept, factor.size(f)):
+                write_entry(tape, f.active[k], theta[k], theta[k])
+            end_draw(tape, (theta[0] if m.intercept else 0.0, state.variance, np.exp(state.log_parameter)))

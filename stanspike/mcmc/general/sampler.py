@@ -1,0 +1,144 @@
+"""The sampler for any quasi-likelihood: starts, tuning and batches around the compiled moves."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core.design import Held
+from ...core.priors import Selection, Slab
+from ...runtime.compiled import Array, Rng
+from ..factor import CAPACITY, capacity_doubts, new_factor
+from ..proposals import Tuner, collect_tallies, scan_length
+from ..protocol import PROMISE, VISITS, Batch, Plan, new_tape
+from ..valleys import dispersed_start
+from . import loops
+from .state import PACKED_GRADIENT, SAVED, STATE, Chain, Model
+from .target import Curvature, Point, Target
+
+_POINTS = 4  # recent draws of each chain at which curvature is averaged
+
+
+@dataclass
+class _Walker:
+    chain: Chain
+    connection: Any
+    rng: Rng
+    saved: int
+    seek: Array
+    points: list[Point]
+
+
+class GeneralSampler:
+    """With a ``spike_precision`` it runs the paper's Algorithm 1 as written; otherwise the production moves."""
+
+    scalar_names: tuple[str, ...]
+
+    def __init__(self, target: Target, selection: Selection, slab: Slab, spike_precision: float = 0.0) -> None:
+        self.target, self.selection, self.slab, self.spike, self.p = target, selection, slab, spike_precision, target.p
+        self.scalar_names = ("intercept", "slab_variance", target.parameter_name or "parameter")
+        self.thin = 1 if spike_precision else 4
+        room = selection.largest > len(selection.always)
+        origin = target.feasible(
+            selection.always, np.flatnonzero(selection.free & room), np.sqrt(slab.variance), np.random.default_rng(0)
+        )
+        self.origin = self._point(origin.variables, origin.values, target.intercept or 0.0, origin.parameter)
+        z = target.z_scores(self.origin, target.curvature([self.origin], selection.always, np.sqrt(slab.variance))[1])
+        self.signs, self.marginal = np.where(z < 0, -1.0, 1.0), np.abs(z)
+        self.tuner = Tuner(selection, self.marginal)
+        self._learn_curvature([self.origin], slab.variance)
+        self.ceilings: Array = 0.01 * selection.free * (not self.spike)
+
+    def _point(self, variables: Array, values: Array, intercept: float, parameter: float) -> Point:
+        if self.target.intercept is None:
+            return Point(variables.astype(np.int64), values, parameter)
+        return Point(np.append(self.p, variables), np.append(intercept, values), parameter)
+
+    def _learn_curvature(self, points: list[Point], variance: float) -> None:
+        priority = np.where(self.selection.free, self.tuner.pip, -1.0)
+        likely = np.argsort(-priority, kind="stable")[: min(self.target.most_dense, self.selection.free.sum())]
+        likely = np.append(self.selection.always, likely)
+        block, diagonal = self.target.curvature(points, likely, np.sqrt(variance))
+        slot = np.full(self.p + 1, -1)
+        slot[np.append(likely, self.p)] = np.arange(len(likely) + 1)
+        self.model = Model(
+            Curvature(slot, block, diagonal),
+            self.selection,
+            self.slab,
+            int(self.target.intercept is not None),
+            self.target.parameter is not None,
+        )
+
+    def _block(self, variables: Array) -> Array:
+        slot, block, diagonal = self.model.curvature
+        dense = slot[variables] >= 0
+        inside = block[np.ix_(slot[variables], slot[variables])] * np.outer(dense, dense)
+        return inside + np.diag(diagonal[variables] * ~dense)
+
+    def start(self, index: int, rng: Rng) -> _Walker:
+        callee, connection = self.target.connect()
+        capacity = min(self.selection.largest, len(self.selection.always) + CAPACITY) + self.model.intercept
+        n, room = callee.columns.n, capacity + 1
+        chain = Chain(
+            np.zeros(1, STATE),
+            callee,
+            new_factor(self.p + 1, capacity),
+            Held.empty(capacity, n),
+            np.zeros((PACKED_GRADIENT + 1, room)),
+            np.zeros((3, n)),
+            np.zeros((2, room), dtype=np.int64),
+            self.tuner.new_tally(),
+        )
+        variables, values, parameter = self.origin
+        chain.indices[1, : len(variables)], chain.vectors[SAVED, : len(values)] = variables, values
+        chain.state["variance"], chain.state["log_parameter"] = self.slab.variance, np.log(parameter)
+        chain.state["step"], chain.state["stride"] = 0.7, 0.3
+        seek = dispersed_start(index, self.selection, self.marginal, self.marginal, rng)
+        return _Walker(chain, connection, rng, len(variables), seek[~np.isin(seek, variables)], [])
+
+    def advance(self, chain: _Walker, plan: Plan) -> Batch:
+        state, proposals, iterations = chain.chain.state, self.tuner.proposals, plan.draws * plan.thin
+        scans = scan_length(self.p, iterations, proposals.offers // 2)
+        tape = new_tape(plan, self.p, len(chain.chain.factor.active), 3)
+        state["evaluations"] = 0
+        loops.advance(
+            self.model,
+            chain.chain,
+            proposals,
+            plan,
+            scans,
+            self.ceilings,
+            self.signs,
+            self.spike,
+            chain.saved,
+            chain.seek,
+            tape,
+            chain.rng,
+        )
+        if (error := self.target.failure(chain.connection)) is not None:
+            raise error
+        chain.saved, chain.seek = -1, chain.seek[:0]
+        tape.totals[PROMISE] /= np.maximum(tape.totals[VISITS], 1)
+        pip = tape.inclusion(iterations)
+        pip[self.selection.always] = 1
+        size = float(tape.sizes.mean())
+        batch = tape.batch(pip, state["evaluations"][0] * (self.target.cost + (size / 15) ** 2) + iterations * scans)
+        draws, ends = batch.draws, np.cumsum(batch.draws.sizes)
+        chain.points = [
+            self._point(draws.indices[end - size : end], draws.values[end - size : end], own[0], own[2])
+            for end, size, own in zip(ends[-_POINTS:], draws.sizes[-_POINTS:], draws.scalars[-_POINTS:], strict=True)
+        ]
+        return batch
+
+    def tune(self, chains: list[_Walker], pip: Array, promise: Array) -> None:
+        suspects, walker = [], chains[self.tuner.rounds % len(chains)]
+        if self.tuner.rounds in (1, 2) and not self.spike:
+            open_to_add = self.selection.free & (walker.chain.factor.position[:-1] < 0)
+            suspects = self.target.hidden_groups(walker.points[-1], self.model.curvature.diagonal, open_to_add)
+        self.tuner.update(pip, promise, collect_tallies([own.chain.tally for own in chains]), self._block, suspects)
+        self.tuner.pip[self.tuner.proposals.set_members] += 0.01  # a jump needs its members in the dense block
+        self._learn_curvature([point for own in chains for point in own.points], walker.chain.state["variance"][0])
+        self.ceilings = 0.01 * (self.selection.free & (self.tuner.recent < 0.02)) * (not self.spike)
+
+    def doubts(self, chains: list[_Walker]) -> list[str]:
+        return capacity_doubts([own.chain.factor for own in chains], self.selection.largest + self.model.intercept)

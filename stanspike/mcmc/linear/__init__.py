@@ -1,0 +1,1 @@
+"""The Gaussian model, with θ and σ² integrated out; and the paper's sampler for it."""

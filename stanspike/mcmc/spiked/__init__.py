@@ -1,0 +1,1 @@
+"""The spiked covariance model of sparse PCA."""

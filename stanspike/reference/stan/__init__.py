@@ -1,0 +1,1 @@
+"""The posterior from Stan, with δ summed out."""

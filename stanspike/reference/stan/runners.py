@@ -1,0 +1,119 @@
+"""Run a Stan program through CmdStan or stanli, and return its draws in one form."""
+
+import hashlib
+import logging
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...runtime.compiled import Array
+from ...runtime.errors import InputError, check_choice
+from ...runtime.files import atomic_write
+
+
+class Request(NamedTuple):
+    chains: int
+    draws: int
+    seed: int
+    threads: int
+    acceptance: float = 0.9
+    warmup: int = 600
+
+
+def program_path(name: str) -> Path:
+    """The programs lie inside an installed package, and beside it in a checkout."""
+    package = Path(__file__).parents[2]
+    return (package if (package / "stan").is_dir() else package.parent) / "stan" / f"{name}.stan"
+
+
+def cmdstan_problem() -> str | None:
+    """Why CmdStan cannot be used here, or None if it can."""
+    import cmdstanpy
+
+    try:
+        cmdstanpy.cmdstan_path()
+    except ValueError as error:
+        return str(error)
+    version, needed = cmdstanpy.cmdstan_version(), (2, 26) if cmdstanpy.__version__.startswith("1.") else (2, 37)
+    if version is not None and version[:2] < needed:
+        return f"cmdstanpy {cmdstanpy.__version__} needs CmdStan {needed[0]}.{needed[1]} or later."
+    return None
+
+
+def choose_runner(runner: str) -> str:
+    if check_choice("runner", runner, ("auto", "cmdstan", "stanli")) == "stanli":
+        return runner
+    problem = cmdstan_problem()
+    if problem and runner == "cmdstan":
+        raise InputError(f"runner='cmdstan' cannot be used: {problem} runner='stanli' needs no installation.")
+    return "stanli" if problem else "cmdstan"
+
+
+def cached_source(program: Path, toolchain: str) -> Path:
+    """A copy of the program in the user's cache, since CmdStan compiles beside it and the package may be read-only."""
+    from platformdirs import user_cache_path
+
+    code = program.read_bytes()
+    folder = user_cache_path("stanspike") / hashlib.sha256(code + toolchain.encode()).hexdigest()[:16]
+    folder.mkdir(parents=True, exist_ok=True)
+    if not (folder / program.name).exists():  # rewriting it would look like a change, and recompile
+        with atomic_write(folder / program.name) as stream:
+            stream.write(code)
+    return folder / program.name
+
+
+def sample_cmdstan(
+    model: Any, data: dict[str, Any], request: Request, names: Iterable[str], inits: Any = 0.5
+) -> dict[str, Array]:
+    """Run a compiled ``CmdStanModel``."""
+    logger = logging.getLogger("cmdstanpy")
+    disabled, logger.disabled = logger.disabled, True  # divergences reach the user through the verdict
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            fit = model.sample(
+                data=data,
+                chains=request.chains,
+                parallel_chains=request.threads,
+                seed=request.seed,
+                iter_warmup=request.warmup,
+                iter_sampling=request.draws,
+                inits=inits,
+                sig_figs=12,
+                adapt_delta=request.acceptance,
+                output_dir=folder,
+                show_progress=False,
+            )
+            columns = {name: fit.stan_variable(name) for name in names}
+            columns["divergent__"] = fit.method_variables()["divergent__"].T.ravel()
+    finally:
+        logger.disabled = disabled
+    return columns
+
+
+def run_program(
+    name: str, data: dict[str, Any], runner: str, request: Request, names: Iterable[str]
+) -> dict[str, Array]:
+    """The named variables and ``divergent__``, each with one row a draw, chain after chain."""
+    if runner == "cmdstan":
+        import cmdstanpy
+
+        source = cached_source(program_path(name), f"{cmdstanpy.cmdstan_path()} {cmdstanpy.cmdstan_version()}")
+        return sample_cmdstan(cmdstanpy.CmdStanModel(stan_file=source), data, request, names)
+
+    import stanli
+
+    model = stanli.Model(stan_file=str(program_path(name)), data=data)
+    fit = model.sample(
+        chains=request.chains,
+        seed=request.seed,
+        warmup=request.warmup,
+        samples=request.draws,
+        delta=request.acceptance,
+        init_radius=0.5,
+        parallel_chains=request.threads,
+        refresh=0,
+    )
+    return {name: np.asarray(fit[name]) for name in (*names, "divergent__")}

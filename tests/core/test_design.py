@@ -1,0 +1,92 @@
+"""Compact matrices, and the cache of Gram rows."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from helpers import z_scores
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse, special
+
+import stanspike as ss
+from stanspike.core import design
+from stanspike.core.design import Design
+from stanspike.mcmc.linear import state
+
+rng = np.random.default_rng(0)
+GENOTYPES = rng.binomial(2, 0.1, (150, 40)).astype(np.int8)
+ETA = 0.9 * GENOTYPES[:, 3] - 0.8 * GENOTYPES[:, 20]
+RESPONSES = {"gaussian": ETA + rng.standard_normal(150), "binomial": rng.random(150) < special.expit(2 * ETA)}
+FORMS = [
+    np.float32,
+    np.int8,
+    np.uint16,
+    np.float16,
+    np.asfortranarray,
+    sparse.csc_array,
+    sparse.csr_matrix,
+    sparse.coo_array,
+    lambda X: np.repeat(X[::-1], 2, axis=1)[::-1, ::2],
+    lambda X: X.astype(">f8"),
+]
+
+
+@given(st.sampled_from(FORMS), st.booleans(), st.booleans())
+def test_every_form_reads_as_the_same_standardized_matrix(form, centred, weighted):
+    weights = np.arange(150.0) % 3 if weighted else np.ones(150)
+    own, expected = Design(form(GENOTYPES), weights if weighted else None, centred), GENOTYPES.astype(float)
+    expected = (expected - centred * np.average(expected, 0, weights)) * np.sqrt(weights)[:, None]
+    expected *= np.sqrt(weights.sum() / (expected**2).sum(axis=0))
+    np.testing.assert_allclose(own.take(np.arange(40)).T, expected, atol=1e-12)
+    np.testing.assert_allclose(own.take(np.arange(40), 30, 50).T, expected[30:80], atol=1e-12)
+    np.testing.assert_allclose(own.cross(ETA), ETA @ expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("family", RESPONSES)
+@pytest.mark.parametrize("form", [np.float32, sparse.csr_array])
+def test_compact_input_agrees_with_the_dense_fit(family, form, monkeypatch):
+    dense = ss.regress(GENOTYPES.astype(float), RESPONSES[family], family, seed=0)
+    monkeypatch.setattr(design, "FULL_GRAM", 10)
+    fit = ss.regress(form(GENOTYPES), RESPONSES[family], family, seed=1)
+    assert z_scores(fit, dense.pip, dense.pip_mcse).max() < 4.5
+    np.testing.assert_allclose(fit.predict(form(GENOTYPES)), fit.predict(GENOTYPES.astype(float)))
+
+
+@pytest.mark.parametrize("family", RESPONSES)
+def test_a_memory_map_is_not_converted(family, tmp_path, monkeypatch):
+    rng = np.random.default_rng(0)
+    np.save(tmp_path / "x.npy", rng.integers(0, 3, (2500, 8000), dtype=np.int8))
+    X = np.load(tmp_path / "x.npy", mmap_mode="r")
+    y = X[:, 77] + rng.standard_normal(2500)
+    monkeypatch.setattr(design, "CACHE_BYTES", 2**20)
+    ss.regress(GENOTYPES, RESPONSES[family], family, seed=0)
+    tracemalloc.start()
+    fit = ss.regress(X, y > 1 if family == "binomial" else y, family, ss.Prior(max_size=30), seed=0, tolerance=0.03)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert fit.pip["x77"] > 0.99
+    assert peak < 4 * X.size
+
+
+def test_the_gram_cache_is_bounded_and_stays_right(monkeypatch):
+    monkeypatch.setattr(design, "FULL_GRAM", 10)
+    own = Design(GENOTYPES)
+    for start in (0, 3, 20, 1):
+        own.keep_rows(np.arange(start, start + 9))
+        cached = np.flatnonzero(own.gram.slot >= 0)
+        assert list(cached) == list(range(start, start + 5))
+        np.testing.assert_allclose(own.gram.rows[own.gram.slot[cached]], own.products(np.arange(40))[cached], atol=1e-9)
+
+
+def test_weighted_scans_without_the_gram_matrix(monkeypatch):
+    arguments = {"X": GENOTYPES, "y": RESPONSES["gaussian"], "weights": np.arange(150) % 3, "tolerance": 0.004}
+    dense = ss.regress(**arguments, seed=0)
+    monkeypatch.setattr(design, "FULL_GRAM", 10)
+    assert z_scores(ss.regress(**arguments, seed=1), dense.pip, dense.pip_mcse).max() < 4.5
+
+
+def test_a_chain_at_its_capacity_is_reported(monkeypatch):
+    monkeypatch.setattr(state, "CAPACITY", 3)
+    with pytest.warns(ss.ConvergenceWarning, match="not sparse"):
+        ss.regress(GENOTYPES, GENOTYPES[:, :9].sum(axis=1) + RESPONSES["gaussian"], seed=0)
