@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from .results.components import Components
     from .results.fit import Fit
     from .results.graph import Graph
-    from .results.loading import load
+    from .results.saved import load
 
 _HOMES = {
     "core.priors": ["Beta", "InvGamma", "Prior"],
@@ -32,7 +32,7 @@ _HOMES = {
     "models.pca": ["sparse_pca"],
     "results.components": ["Components"],
     "estimators": ["SpikeSlabClassifier", "SpikeSlabGraph", "SpikeSlabPCA", "SpikeSlabRegressor"],
-    "results.loading": ["load"],
+    "results.saved": ["load"],
     "models.summary": ["regress_summary"],
     "models.regression": ["regress"],
     "results.comparison": ["Comparison", "compare"],

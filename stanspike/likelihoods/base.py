@@ -23,6 +23,18 @@ log_likelihood: Callable[[Any], Any] = c_function(_SIGNATURE)
 
 
 @dataclass
+class Given:
+    """A response as the user gave it, with what bears on reading it."""
+
+    y: pd.Series
+    weights: Array  # times the trials
+    offset: Array
+    trials: Array | None
+    intercept: bool
+    noise_variance: float | None
+
+
+@dataclass
 class Observed:
     """A checked response."""
 
@@ -53,16 +65,8 @@ class Family:
     def name(self) -> str:
         return type(self).__module__.rpartition(".")[2]
 
-    def observe(
-        self,
-        y: pd.Series,
-        weights: Array,
-        offset: Array,
-        trials: Array | None,
-        intercept: bool,
-        noise_variance: float | None,
-    ) -> Observed:
-        """Check the response. ``weights`` include the trials."""
+    def observe(self, given: Given) -> Observed:
+        """Check the response."""
         raise NotImplementedError
 
     def information(self, eta: Array, y: Array, parameter: float) -> Array:
@@ -96,8 +100,8 @@ def counts(series: pd.Series, what: str) -> Array:
     return values
 
 
-def observe_counts(y: pd.Series, weights: Array, offset: Array) -> Observed:
-    values = counts(y, "y")
+def observe_counts(given: Given) -> Observed:
+    values, weights, offset = counts(given.y, "y"), given.weights, given.offset
     used = values[weights > 0]
     if np.ptp(used) == 0 and (used[0] == 0 or np.ptp(offset) == 0):
         raise InputError(f"The response y is constant ({used[0]:g}), so there is nothing to explain.")

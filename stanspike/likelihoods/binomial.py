@@ -13,7 +13,7 @@ from ..frames import cells
 from ..frames.dataset import finite
 from ..runtime.compiled import Array, Rng
 from ..runtime.errors import InputError, listing
-from .base import Family, Observed, counts, log_likelihood, refuse_where
+from .base import Family, Given, Observed, counts, log_likelihood, refuse_where
 
 
 @log_likelihood
@@ -37,15 +37,8 @@ class Binomial(Family):
     options = ("trials",)
     stan_code = 1
 
-    def observe(
-        self,
-        y: pd.Series,
-        weights: Array,
-        offset: Array,
-        trials: Array | None,
-        intercept: bool,
-        noise_variance: float | None,
-    ) -> Observed:
+    def observe(self, given: Given) -> Observed:
+        y, weights, trials = given.y, given.weights, given.trials
         if trials is None:
             values = shares = self._classes(y)
         else:
@@ -59,7 +52,7 @@ class Binomial(Family):
                 f"{cells.place(y, weights.argmax())} and every other), so there is nothing to explain."
             )
         notes = [] if self.labels is None else [f"The model is for the probability of {self.labels[1]!r}."]
-        return Observed(values, shares, special.logit(rate) - np.average(offset, weights=weights), notes=notes)
+        return Observed(values, shares, special.logit(rate) - np.average(given.offset, weights=weights), notes=notes)
 
     def _classes(self, y: pd.Series) -> Array:
         if cells.is_plain_number(y.dtype):

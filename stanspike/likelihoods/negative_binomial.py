@@ -5,13 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from ..core.priors import InvGamma
 from ..core.vector_math import fast_exp, fast_log1p
 from ..runtime.compiled import Array, Rng
-from .base import Family, Observed, draw_counts, exp, log_likelihood, observe_counts
+from .base import Family, Given, Observed, draw_counts, exp, log_likelihood, observe_counts
 
 
 @log_likelihood
@@ -40,18 +39,10 @@ class NegativeBinomial(Family):
     default_slab = InvGamma(2, 0.2)  # as for Poisson counts
     parameter = "dispersion"
 
-    def observe(
-        self,
-        y: pd.Series,
-        weights: Array,
-        offset: Array,
-        trials: Array | None,
-        intercept: bool,
-        noise_variance: float | None,
-    ) -> Observed:
-        observed = observe_counts(y, weights, offset)
+    def observe(self, given: Given) -> Observed:
+        observed = observe_counts(given)
         distinct, which = np.unique(observed.y, return_inverse=True)
-        data = np.concatenate([observed.y, [len(distinct)], distinct, np.bincount(which, weights)])
+        data = np.concatenate([observed.y, [len(distinct)], distinct, np.bincount(which, given.weights)])
         return replace(observed, data=data, parameter=1.0)
 
     def information(self, eta: Array, y: Array, parameter: float) -> Array:

@@ -4,13 +4,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from ..core.priors import InvGamma
 from ..core.vector_math import fast_expm1
 from ..runtime.compiled import Array, Rng
-from .base import Family, Observed, draw_counts, exp, log_likelihood, observe_counts
+from .base import Family, Given, Observed, draw_counts, exp, log_likelihood, observe_counts
 
 
 @log_likelihood
@@ -29,16 +28,8 @@ class Poisson(Family):
     default_slab = InvGamma(2, 0.2)  # rate ratios around 1.4 a standard deviation
     stan_code = 2
 
-    def observe(
-        self,
-        y: pd.Series,
-        weights: Array,
-        offset: Array,
-        trials: Array | None,
-        intercept: bool,
-        noise_variance: float | None,
-    ) -> Observed:
-        observed = observe_counts(y, weights, offset)
+    def observe(self, given: Given) -> Observed:
+        observed = observe_counts(given)
         return replace(observed, data=np.append(observed.y, np.log(np.maximum(observed.y, 1))))
 
     def information(self, eta: Array, y: Array, parameter: float) -> Array:

@@ -8,13 +8,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..core.priors import InvGamma
 from ..frames.dataset import finite
 from ..runtime.compiled import Array, Rng
 from ..runtime.errors import InputError, check_fraction, warn
-from .base import Family, Observed, log_likelihood
+from .base import Family, Given, Observed, log_likelihood
 
 _SMALLEST_SCALE = 1e-6  # of y's spread; a perfect fit would drive σ to zero
 
@@ -42,21 +41,18 @@ class Quantile(Family):
     def __post_init__(self) -> None:
         self.quantile = check_fraction("quantile", self.quantile)
 
-    def observe(
-        self,
-        y: pd.Series,
-        weights: Array,
-        offset: Array,
-        trials: Array | None,
-        intercept: bool,
-        noise_variance: float | None,
-    ) -> Observed:
-        values = finite(y, "y")
+    def observe(self, given: Given) -> Observed:
+        values, weights, offset, noise_variance = (
+            finite(given.y, "y"),
+            given.weights,
+            given.offset,
+            given.noise_variance,
+        )
         median, level = np.quantile(values - offset, [0.5, self.quantile], weights=weights, method="inverted_cdf")
         spread = np.average(np.abs(values - offset - median), weights=weights)
         if spread == 0:
             raise InputError(f"The response y is constant ({median:g}), so there is nothing to explain.")
-        origin, unit = level * intercept, np.sqrt(noise_variance) if noise_variance else spread
+        origin, unit = level * given.intercept, np.sqrt(noise_variance) if noise_variance else spread
         data = np.append((values - origin) / unit, self.quantile)
         notes = ["The check loss is a quasi-likelihood, so its probabilities and intervals are not calibrated."]
         return Observed(values, data, 0.0, origin, unit, None if noise_variance else 0.4, notes)

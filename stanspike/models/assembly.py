@@ -1,7 +1,7 @@
 """Steps that the regression models share: reading the prior against the columns, and returning to the user's units."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..core.draws import Draws, Posterior
 from ..core.priors import Prior, Selection, resolve_selection
 from ..frames.schema import Schema, clean_name
 from ..likelihoods.base import Family
-from ..results.fit import Fit
+from ..results.fit import Candidates, Estimates, Fit
 from ..results.prediction import Training
 from ..results.verdict import Verdict
 from ..runtime.compiled import Array
@@ -69,21 +69,39 @@ class Units:
     unit: float = 1.0
 
 
-def assemble(
-    posterior: Posterior,
-    method: str,
-    settings: Settings,
-    schema: Schema,
-    selection: Selection,
-    units: Units,
-    spike_precision: float,
-    correlation: Callable[[Array], Array],
-    notes: list[str],
-    family: Family | None = None,
-    training: Training | None = None,
-    **info: Any,
-) -> Fit:
+@dataclass
+class Variables:
+    """What the engine's positions stand for."""
+
+    schema: Schema
+    selection: Selection
+    correlation: Callable[[Array], Array]  # among the given ones
+
+
+@dataclass
+class Solved:
+    """An engine's answer, and what it takes to read it."""
+
+    posterior: Posterior
+    units: Units
+    spike_precision: float
+    family: Family | None = None
+    training: Training | None = None
+
+
+@dataclass
+class Run:
+    """How an answer was asked for, and what the user has been told on the way."""
+
+    method: str
+    settings: Settings
+    notes: list[str] = field(default_factory=list)
+    info: dict[str, Any] = field(default_factory=dict)
+
+
+def assemble(solved: Solved, variables: Variables, run: Run) -> Fit:
     """Wrap an engine's answer as a ``Fit``, and warn if it cannot be trusted."""
+    posterior, units, selection = solved.posterior, solved.units, variables.selection
     gain, draws = units.unit / units.scale, posterior.draws
     coefficients = draws.with_values(draws.coefficients.data * gain[draws.coefficients.indices])
     coef, scalars, intercept = posterior.mean * gain, dict(draws.scalars), 0.0
@@ -95,22 +113,17 @@ def assemble(
         intercept = float(at_centre.mean() - coef @ units.center)
     candidates = np.flatnonzero(selection.free & (posterior.pip > 0.001))
     candidates = np.sort(candidates[np.argsort(-posterior.pip[candidates], kind="stable")[:_MOST_CANDIDATES]])
-    names = schema.names
-    verdict = Verdict.of(posterior, method, names.__getitem__, notes, seed=settings.seed, **info)
-    fit = Fit(
-        verdict,
-        schema,
-        family,
-        posterior.pip,
-        posterior.mcse,
-        coef,
-        intercept,
-        Draws(draws.chains, coefficients, scalars),
-        selection.always,
-        gain / np.sqrt(spike_precision),
-        candidates,
-        correlation(candidates).astype(np.float32),
-        training,
+    names = variables.schema.names
+    verdict = Verdict.of(posterior, run.method, names.__getitem__, run.notes, seed=run.settings.seed, **run.info)
+    estimates = Estimates(
+        pip=posterior.pip,
+        mcse=posterior.mcse,
+        coef=coef,
+        intercept=intercept,
+        draws=Draws(draws.chains, coefficients, scalars),
+        spike_sd=gain / np.sqrt(solved.spike_precision),
     )
+    likely = Candidates(selection.always, candidates, variables.correlation(candidates).astype(np.float32))
+    fit = Fit(verdict, variables.schema, estimates, likely, solved.family, solved.training)
     verdict.announce()
     return fit

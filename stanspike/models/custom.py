@@ -13,7 +13,7 @@ from ..results.fit import Fit
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError, check_choice, check_count, check_positive
 from ..runtime.settings import Settings
-from .assembly import Units, assemble, checked_prior, selection_for
+from .assembly import Run, Solved, Units, Variables, assemble, checked_prior, selection_for
 from .methods import check_general_prior, solve_general
 
 
@@ -89,14 +89,7 @@ def sample(
         return np.maximum(np.abs(result), np.eye(len(variables)))
 
     return assemble(
-        posterior,
-        method,
-        settings,
-        schema,
-        selection,
-        Units(np.zeros(p), np.ones(p)),
-        prior.spike_precision or np.inf,
-        correlation,
-        [],
-        temperature=float(temperature),
+        Solved(posterior, Units(np.zeros(p), np.ones(p)), prior.spike_precision or np.inf),
+        Variables(schema, selection, correlation),
+        Run(method, settings, info={"temperature": float(temperature)}),
     )

@@ -9,11 +9,10 @@ from ..frames.dataset import prepare
 from ..likelihoods import find_family
 from ..likelihoods.base import Family
 from ..results.fit import Fit
-from ..results.prediction import Training
 from ..runtime.errors import InputError
 from ..runtime.settings import Settings
 from ..runtime.threads import single_threaded_blas
-from .assembly import assemble, checked_prior, locate_template, selection_for
+from .assembly import Run, Variables, assemble, checked_prior, locate_template, selection_for
 from .methods import method_options
 from .responses import Regression, Rows, solve_family, solve_gaussian
 
@@ -117,26 +116,15 @@ def regress(
         selection = selection_for(prior, data.schema, design.usable, always)
         solve = solve_gaussian if family == "gaussian" else solve_family
         solved = solve(
-            Regression(design, rows, likelihood, bool(intercept), prior, selection), method, settings, **options
-        )
-        for sentence in solved.cautions:
-            data.notice(sentence)
-        training = Training(data.values, None, solved.y, rows.weights, rows.offset, rows.trials)
-        return assemble(
-            solved.posterior,
+            Regression(design, rows, likelihood, bool(intercept), prior, selection, data.values),
             method,
             settings,
-            data.schema,
-            selection,
-            solved.units,
-            solved.spike_precision,
-            design.correlation,
-            data.notices,
-            likelihood,
-            training,
-            n=design.n,
-            offset=offset is not None,
+            **options,
         )
+        for sentence in solved.posterior.info.pop("cautions", []):
+            data.notice(sentence)
+        run = Run(method, settings, data.notices, {"n": design.n, "offset": offset is not None})
+        return assemble(solved, Variables(data.schema, selection, design.correlation), run)
 
 
 def _family(name: str, quantile: float | None, trials: Any) -> Family:

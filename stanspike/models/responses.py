@@ -1,6 +1,6 @@
 """Set up one response against a design, for the Gaussian engines or the general one, and solve it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,15 +12,16 @@ from ..core.linear_problem import LinearProblem
 from ..core.priors import Prior, Selection, resolve_slab
 from ..frames import cells
 from ..frames.dataset import Dataset, finite
-from ..likelihoods.base import Family, counts
+from ..likelihoods.base import Family, Given, counts
 from ..mcmc.general.rows import RowTarget
 from ..mcmc.general.target import Point
 from ..reference.stan.glm import glm_job
 from ..reference.stan.run import run_stan
+from ..results.prediction import Training
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError, check_choice
 from ..runtime.settings import Settings
-from .assembly import Units
+from .assembly import Solved, Units
 from .methods import check_general_prior, solve_general, solve_linear
 
 
@@ -70,15 +71,10 @@ class Regression:
     intercept: bool
     prior: Prior
     selection: Selection
+    values: Any = None  # X as the user gave it
 
-
-@dataclass
-class Solved:
-    posterior: Posterior
-    y: Array
-    units: Units
-    spike_precision: float
-    cautions: list[str] = field(default_factory=list)
+    def training(self, y: Array) -> Training:
+        return Training(self.values, None, y, self.rows.weights, self.rows.offset, self.rows.trials)
 
 
 def solve_gaussian(r: Regression, method: str, settings: Settings, **options: Any) -> Solved:
@@ -99,7 +95,8 @@ def solve_gaussian(r: Regression, method: str, settings: Settings, **options: An
         )
     if r.intercept:
         add_intercept(posterior, design.n, settings)
-    return Solved(posterior, given, Units(design.center, design.scale, origin, problem.unit), problem.spike_precision)
+    units = Units(design.center, design.scale, origin, problem.unit)
+    return Solved(posterior, units, problem.spike_precision, r.family, r.training(given))
 
 
 def add_intercept(posterior: Posterior, n: float, settings: Settings) -> None:
@@ -115,7 +112,7 @@ def solve_family(r: Regression, method: str, settings: Settings, **options: Any)
     check_general_prior(prior, f"family={family.name!r}", "noise_variance" in family.options)
     weights = np.ones(design.rows) if r.rows.multiplicity is None else r.rows.multiplicity
     offset = np.zeros(design.rows) if r.rows.offset is None else r.rows.offset
-    observed = family.observe(r.rows.y, weights, offset, r.rows.trials, r.intercept, prior.noise_variance)
+    observed = family.observe(Given(r.rows.y, weights, offset, r.rows.trials, r.intercept, prior.noise_variance))
     target = RowTarget(design, family, observed, weights, offset / observed.unit, r.intercept)
     slab = resolve_slab(prior, family.default_slab)
     spike = 4 * design.n if prior.spike_precision is None else prior.spike_precision * observed.unit**2
@@ -134,4 +131,5 @@ def solve_family(r: Regression, method: str, settings: Settings, **options: Any)
         scalars[family.parameter] *= observed.unit
     posterior.info["notes"] = observed.notes
     units = Units(design.center, design.scale, observed.origin, observed.unit)
-    return Solved(posterior, observed.y.copy(), units, spike, [misfit] if misfit else [])
+    posterior.info["cautions"] = [misfit] if misfit else []
+    return Solved(posterior, units, spike, family, r.training(observed.y.copy()))

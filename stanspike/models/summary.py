@@ -18,7 +18,7 @@ from ..runtime.compiled import Array
 from ..runtime.errors import InputError, check_fraction, check_positive, listing
 from ..runtime.settings import Settings
 from ..runtime.threads import single_threaded_blas
-from .assembly import Units, assemble, checked_prior, locate_template, selection_for
+from .assembly import Run, Solved, Units, Variables, assemble, checked_prior, locate_template, selection_for
 from .methods import method_options, solve_linear
 from .responses import add_intercept
 
@@ -99,17 +99,9 @@ def regress_summary(
         posterior = solve_linear(problem, method, settings, **locate_template(options, data.schema))
         add_intercept(posterior, n, settings)
         return assemble(
-            posterior,
-            method,
-            settings,
-            data.schema,
-            selection,
-            Units(center, design.scale, origin, problem.unit),
-            problem.spike_precision,
-            design.correlation,
-            data.notices,
-            Gaussian(),
-            n=n,
+            Solved(posterior, Units(center, design.scale, origin, problem.unit), problem.spike_precision, Gaussian()),
+            Variables(data.schema, selection, design.correlation),
+            Run(method, settings, data.notices, {"n": n}),
         )
 
 

@@ -10,9 +10,8 @@ from scipy import stats
 from ..core.arviz_stats import effective_size
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError, check_fraction, listing
-from ..runtime.files import PathLike
-from . import storage
 from .fit import Fit
+from .verdict import Saveable
 
 _MOST_COEFFICIENTS = 50
 _FEWEST_EFFECTIVE = 200
@@ -21,7 +20,7 @@ _DEGREES = 28  # the errors are themselves estimated, from at least this many ba
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison:
+class Comparison(Saveable):
     """``table`` has one row a quantity; ``z`` is its difference in units of ``mcse``, judged against ``threshold``."""
 
     table: pd.DataFrame
@@ -32,10 +31,6 @@ class Comparison:
     def passed(self) -> bool:
         """If false, ``reasons`` says why."""
         return not self.reasons
-
-    def save(self, path: PathLike) -> None:
-        """Write one file for ``load``, atomically."""
-        storage.write(self, path)
 
     def __repr__(self) -> str:
         worst = self.table.loc[self.table["z"].abs().nlargest(5).index]

@@ -14,9 +14,30 @@ from ..likelihoods.base import Family, counts
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError, check_choice, check_fraction
 from ..runtime.files import PathLike
-from . import arviz_export, plots, report, storage, summaries
+from . import arviz_export, plots, report, summaries
 from .prediction import Predictor, Training
 from .verdict import Result, Verdict
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """The posterior, in the user's units."""
+
+    pip: Array
+    mcse: Array
+    coef: Array
+    intercept: float
+    draws: Draws
+    spike_sd: Array
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Which variables selections and credible sets may hold."""
+
+    always: Array  # these were never in question
+    variables: Array  # for credible sets
+    correlation: Array  # among those
 
 
 @dataclass(repr=False, eq=False)
@@ -25,17 +46,22 @@ class Fit(Result):
 
     _verdict: Verdict
     _schema: Schema
-    _family: Family | None
-    _pip: Array
-    _mcse: Array
-    _coef: Array
-    _intercept: float
-    _draws: Draws
-    _always: Array
-    _spike_sd: Array
-    _candidates: Array  # the variables that credible sets may hold
-    _correlation: Array  # among the candidates
-    _training: Training | None
+    _estimates: Estimates
+    _candidates: Candidates
+    _family: Family | None = None
+    _training: Training | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Estimators are pickled with their fit, and release 5252009 held both records' fields directly."""
+        if "_pip" in state:
+            estimates = (state.pop(f"_{name}") for name in ("pip", "mcse", "coef", "intercept", "draws", "spike_sd"))
+            state["_estimates"] = Estimates(*estimates)
+            state["_candidates"] = Candidates(state.pop("_always"), state["_candidates"], state.pop("_correlation"))
+        self.__dict__.update(state)
+
+    @property
+    def _draws(self) -> Draws:
+        return self._estimates.draws
 
     @cached_property
     def _index(self) -> pd.Index:
@@ -44,22 +70,22 @@ class Fit(Result):
     @property
     def pip(self) -> pd.Series:
         """Posterior inclusion probabilities."""
-        return pd.Series(self._pip, self._index, name="pip", copy=True)
+        return pd.Series(self._estimates.pip, self._index, name="pip", copy=True)
 
     @property
     def pip_mcse(self) -> pd.Series:
         """Monte Carlo standard errors of ``pip``; 0 for methods that do not sample."""
-        return pd.Series(self._mcse, self._index, name="mcse", copy=True)
+        return pd.Series(self._estimates.mcse, self._index, name="mcse", copy=True)
 
     @property
     def coef(self) -> pd.Series:
         """Posterior means of the coefficients, averaged over models."""
-        return pd.Series(self._coef, self._index, name="coef", copy=True)
+        return pd.Series(self._estimates.coef, self._index, name="coef", copy=True)
 
     @property
     def intercept(self) -> float:
         """The intercept's posterior mean; 0 if there is none."""
-        return self._intercept
+        return self._estimates.intercept
 
     @property
     def family(self) -> str:
@@ -73,24 +99,29 @@ class Fit(Result):
         table = summaries.spread_table(self._draws, level)
         if self.approximate or self.method == "exact":
             del table["r_hat"]
-        return pd.DataFrame({"pip": self._pip, "mcse": self._mcse, "mean": self._coef} | table, self._index)
+        return pd.DataFrame(
+            {"pip": self._estimates.pip, "mcse": self._estimates.mcse, "mean": self._estimates.coef} | table,
+            self._index,
+        )
 
     def selected(self, fdr: float = 0.1) -> list[Name]:
         """The largest list, most probable first, whose expected share of false entries is at most ``fdr``.
 
         Columns in ``always`` were never in question, so they are not listed and do not dilute the rate.
         """
-        pip = self._pip.copy()
-        pip[self._always] = 0
+        pip = self._estimates.pip.copy()
+        pip[self._candidates.always] = 0
         return self._index[summaries.discoveries(pip, fdr)].tolist()
 
     def credible_sets(self, level: float = 0.95, min_correlation: float = 0.5) -> list[list[Name]]:
         """Disjoint lists of correlated variables, each holding an effect with probability ``level`` or more."""
         if min_correlation != 0:
             check_fraction("min_correlation", min_correlation)
-        included = self._draws.indicators[:, self._candidates]
-        sets = summaries.credible_sets(included, self._correlation, check_fraction("level", level), min_correlation)
-        return [self._index[self._candidates[members]].tolist() for members in sets]
+        included = self._draws.indicators[:, self._candidates.variables]
+        sets = summaries.credible_sets(
+            included, self._candidates.correlation, check_fraction("level", level), min_correlation
+        )
+        return [self._index[self._candidates.variables[members]].tolist() for members in sets]
 
     def draws(self, variables: Any = None, spike: bool = False) -> pd.DataFrame:
         """Draws of the coefficients, indexed by chain and draw.
@@ -102,11 +133,11 @@ class Fit(Result):
         spike : bool
             Return the paper's full θ, with a draw from the spike in place of each zero.
         """
-        columns = arviz_export.exported_variables(variables, self._schema, self._pip)
+        columns = arviz_export.exported_variables(variables, self._schema, self._estimates.pip)
         values = self._draws.dense(columns)
         if spike:
             noise = np.random.default_rng(self.info["seed"]).standard_normal(values.shape)
-            values = np.where(values == 0, noise * self._spike_sd[columns], values)
+            values = np.where(values == 0, noise * self._estimates.spike_sd[columns], values)
         return pd.DataFrame(values, self._draw_index(), self._index[columns])
 
     def parameter_draws(self) -> pd.DataFrame:
@@ -125,7 +156,7 @@ class Fit(Result):
         """
         predictor, values, shift = self._new_rows(X_new, offset)
         if predictor.family.linear:
-            return times(values, self._coef) + self._intercept + shift
+            return times(values, self._estimates.coef) + self._estimates.intercept + shift
         return predictor.mean(values, shift)
 
     def predict_interval(self, X_new: Any, level: float = 0.9, offset: Any = None, trials: Any = None) -> Array:
@@ -156,7 +187,7 @@ class Fit(Result):
         log_likelihood : bool
             Add each row's log likelihood, for ``arviz.loo``. It reads X again, which must not have changed.
         """
-        columns, draws = arviz_export.exported_variables(variables, self._schema, self._pip), self._draws
+        columns, draws = arviz_export.exported_variables(variables, self._schema, self._estimates.pip), self._draws
         sampled = ("chain", "draw")
         posterior = {
             "coefficient": ((*sampled, "column"), draws.by_chain(draws.dense(columns))),
@@ -171,7 +202,7 @@ class Fit(Result):
             groups["log_likelihood"] = {"y": ((*sampled, "observation"), draws.by_chain(pointwise))}
             groups["observed_data"] = {"y": (("observation",), y)}
         names = [str(name) for name in self._index[columns]]
-        return arviz_export.to_arviz(groups, {"column": names}, self._verdict, len(self._pip))
+        return arviz_export.to_arviz(groups, {"column": names}, self._verdict, len(self._estimates.pip))
 
     def plot(self, kind: str = "pip", ax: Any = None) -> Any:
         """Draw on the given matplotlib axes, or on new ones, and return them.
@@ -180,7 +211,7 @@ class Fit(Result):
         ``"size"`` and ``"trace"``, which takes three axes.
         """
         check_choice("kind", kind, ("pip", "coefficients", "size", "trace"))
-        top = np.argsort(-self._pip, kind="stable")[:15]
+        top = np.argsort(-self._estimates.pip, kind="stable")[:15]
         if kind == "pip":
             return plots.probabilities(self.pip, self.credible_sets(), ax)
         if kind == "coefficients":
@@ -206,18 +237,18 @@ class Fit(Result):
         ``data=False`` it holds no row of your data.
         """
         training = self._training.cut_to(self._draws.visited) if data and self._training else None
-        storage.write(replace(self, _training=training), path)
+        Result.save(replace(self, _training=training), path)
 
     def __repr__(self) -> str:
-        top = np.argsort(-self._pip, kind="stable")[:10]
+        top = np.argsort(-self._estimates.pip, kind="stable")[:10]
         table = self.summary().iloc[top, :6].rename_axis(None)
         rows = f"n = {self.info['n']:g}, " if "n" in self.info else ""
         formats = {"pip": "{:.3f}".format, "mcse": "{:.3f}".format}
         lines = [
             f"Spike-and-slab regression ({self.family}, {self.method}): {self._verdict.headline}",
-            f"{rows}p = {len(self._pip)}, expected model size {self._pip.sum():.1f}, {len(self._draws)} draws",
+            f"{rows}p = {len(self._index)}, expected model size {self.pip.sum():.1f}, {len(self._draws)} draws",
             table.to_string(formatters=formats, float_format="{:.4g}".format),
         ]
-        if len(self._pip) > len(top):
-            lines.append(f"... and {len(self._pip) - len(top)} more, none with a higher probability")
+        if len(self._estimates.pip) > len(top):
+            lines.append(f"... and {len(self._estimates.pip) - len(top)} more, none with a higher probability")
         return "\n".join(lines + self._verdict.lines())

@@ -92,7 +92,7 @@ def _write(
 def write_fit(fit: Any, path: PathLike, fdr: float) -> None:
     selected, pip, sets = fit.selected(fdr), fit.pip, fit.credible_sets()
     top = np.argsort(-pip.to_numpy(), kind="stable")[:_TOP]
-    free = top[~np.isin(top, fit._always)]
+    free = top[~np.isin(top, fit._candidates.always)]
     if selected:
         found = [
             f"The evidence points to {len(selected)} of {_count(len(pip), 'variable')}: {_words(selected)}. About "
@@ -109,8 +109,8 @@ def write_fit(fit: Any, path: PathLike, fdr: float) -> None:
         for members in sets
         if len(members) > 1
     ][:5]
-    if len(fit._always):
-        found.append(f"Every model was made to include {_words(pip.index[fit._always])}.")
+    if len(fit._candidates.always):
+        found.append(f"Every model was made to include {_words(pip.index[fit._candidates.always])}.")
     low, high = np.quantile(fit._draws.sizes, [0.05, 0.95], method="inverted_cdf")
     found.append(f"In all, between {low} and {high} variables have an effect, with probability 0.9 or more.")
     table = fit.summary().iloc[top].reset_index()[["variable", "pip", "mean", "lower", "upper"]].round({"pip": 3})

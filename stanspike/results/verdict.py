@@ -8,7 +8,6 @@ from typing import Any
 from ..core.draws import Posterior
 from ..runtime.errors import ConvergenceWarning, listing, warn
 from ..runtime.files import PathLike
-from . import storage
 
 
 @dataclass
@@ -47,14 +46,18 @@ class Verdict:
         ]
 
 
-class Result:
+class Saveable:
+    def save(self, path: PathLike) -> None:
+        """Write one file for ``load``, atomically."""
+        from .saved import save  # which imports every kind of result
+
+        save(self, path)
+
+
+class Result(Saveable):
     """What every result says about itself."""
 
     _verdict: Verdict
-
-    def save(self, path: PathLike) -> None:
-        """Write one file for ``load``, atomically."""
-        storage.write(self, path)
 
     @property
     def converged(self) -> bool:

@@ -12,7 +12,7 @@ from helpers import frame
 
 import stanspike as ss
 from stanspike.cli import main
-from stanspike.results import storage
+from stanspike.results.saved import migrations
 
 X, y = frame(p=4)
 X = X.assign(kind=["u", "v", "w"] * 20)
@@ -83,7 +83,7 @@ def test_truncated_damaged_and_newer_files_are_refused(tmp_path, monkeypatch):
         with pytest.raises(ValueError, match="truncated, damaged or not"):
             ss.load(path)
     with monkeypatch.context() as patch:
-        patch.setattr(storage, "FORMAT", 99)
+        patch.setattr(migrations, "FORMAT", 99)
         MAKERS["graph"]().save(path)
     with pytest.raises(ValueError, match="format 99, from a newer stanspike"):
         ss.load(path)

@@ -1,5 +1,7 @@
 """The iterations of the production engine and of the paper's Algorithm 1, for any ℓ."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...runtime.compiled import Array, Rng, expit, inline, inner, kernel
@@ -56,28 +58,30 @@ def _occupy(m: Model, c: Chain, tape: Tape, ceilings: Array, weight: float, exac
             tape.totals[OCCUPIED, j] += weight
 
 
-@kernel
-def advance(
-    m: Model,
-    c: Chain,
-    q: Proposals,
-    plan: Plan,
-    scans: int,
-    ceilings: Array,
-    signs: Array,
-    spike: float,
-    saved: int,
-    seek: Array,
-    tape: Tape,
-    rng: Rng,
-) -> None:
-    """Run one batch: of Algorithm 1 as written if ``spike`` is positive, else of the production moves.
+class Sweep(NamedTuple):
+    """What an iteration does."""
 
-    A new chain starts from its ``saved`` point plus the variables in ``seek``; ``saved`` is −1 for one that goes on.
-    """
+    proposals: Proposals
+    scans: int
+    ceilings: Array  # τ of each variable's inclusion estimate; 0 keeps it out of the scan
+    signs: Array  # of the variables' first slopes
+    spike: float  # if positive, run Algorithm 1 as written in place of the production moves
+
+
+class Start(NamedTuple):
+    """A new chain begins at its ``saved`` point plus the variables in ``seek``. One that goes on has −1."""
+
+    saved: int
+    seek: Array
+
+
+@kernel
+def advance(m: Model, c: Chain, sweep: Sweep, start: Start, plan: Plan, tape: Tape, rng: Rng) -> None:
+    """Run one batch."""
     f, state = c.factor, c.state[0]
-    restore(m, c, saved if saved >= 0 else save(c))
-    for j in seek:
+    q, scans, ceilings, signs, spike = sweep
+    restore(m, c, start.saved if start.saved >= 0 else save(c))
+    for j in start.seek:
         _seek(m, c, j)
     for iteration in range(plan.draws * plan.thin):
         if plan.stop[0] or state.failed:

@@ -24,8 +24,7 @@ class _Walker:
     chain: Chain
     connection: Any
     rng: Rng
-    saved: int
-    seek: Array
+    start: loops.Start
     points: list[Point]
 
 
@@ -94,30 +93,18 @@ class GeneralSampler:
         chain.state["variance"], chain.state["log_parameter"] = self.slab.variance, np.log(parameter)
         chain.state["step"], chain.state["stride"] = 0.7, 0.3
         seek = dispersed_start(index, self.selection, self.marginal, self.marginal, rng)
-        return _Walker(chain, connection, rng, len(variables), seek[~np.isin(seek, variables)], [])
+        return _Walker(chain, connection, rng, loops.Start(len(variables), seek[~np.isin(seek, variables)]), [])
 
     def advance(self, chain: _Walker, plan: Plan) -> Batch:
         state, proposals, iterations = chain.chain.state, self.tuner.proposals, plan.draws * plan.thin
         scans = scan_length(self.p, iterations, proposals.offers // 2)
         tape = new_tape(plan, self.p, len(chain.chain.factor.active), 3)
         state["evaluations"] = 0
-        loops.advance(
-            self.model,
-            chain.chain,
-            proposals,
-            plan,
-            scans,
-            self.ceilings,
-            self.signs,
-            self.spike,
-            chain.saved,
-            chain.seek,
-            tape,
-            chain.rng,
-        )
+        sweep = loops.Sweep(proposals, scans, self.ceilings, self.signs, self.spike)
+        loops.advance(self.model, chain.chain, sweep, chain.start, plan, tape, chain.rng)
         if (error := self.target.failure(chain.connection)) is not None:
             raise error
-        chain.saved, chain.seek = -1, chain.seek[:0]
+        chain.start = loops.Start(-1, chain.start.seek[:0])
         tape.totals[PROMISE] /= np.maximum(tape.totals[VISITS], 1)
         pip = tape.inclusion(iterations)
         pip[self.selection.always] = 1

@@ -1,4 +1,4 @@
-"""A folder of finished nodes: ``manifest.json``, and one ``node-<position>.npz`` of ``Node``'s fields for each."""
+"""A folder of finished nodes: ``manifest.json``, and one ``node-<position>.npz`` for each."""
 
 import json
 import zipfile
@@ -12,6 +12,8 @@ from ...runtime.files import PathLike, atomic_write, check_writable
 from .nodes import Node
 
 FORMAT = 1
+#: The names of the arrays in a node's file, in the order of ``Node``'s fields. They are the format.
+_ARRAYS = "pip mcse noise doubt mean_columns mean_values draw_rows draw_columns draw_values"
 
 
 class Checkpoint:
@@ -50,10 +52,11 @@ class Checkpoint:
         """None for a node that is absent or damaged, and so has to be done."""
         try:
             with (self.folder / f"node-{node}.npz").open("rb") as stream, np.load(stream) as stored:
-                return Node(*(stored[name][()] for name in Node._fields))
+                return Node(*(stored[name][()] for name in _ARRAYS.split()))
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
 
     def save(self, node: int, result: Node) -> None:
+        arrays: dict[str, Any] = dict(zip(_ARRAYS.split(), result, strict=True))
         with atomic_write(self.folder / f"node-{node}.npz") as stream:
-            np.savez(stream, **result._asdict())
+            np.savez(stream, **arrays)

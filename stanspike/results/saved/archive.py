@@ -1,37 +1,36 @@
-"""The saved form of a result: a zip of ``manifest.json`` and ``.npy`` arrays, with no pickle. See docs/files.md.
+"""The container of a saved result: a zip of ``manifest.json`` and ``.npy`` arrays, with no pickle."""
 
-The manifest names dataclasses and their fields, so renaming one needs a new FORMAT and a migration in ``read``.
-"""
-
-import dataclasses
 import json
 import zipfile
 import zlib
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..likelihoods import find_family
-from ..likelihoods.base import Family
-from ..runtime.errors import InputError
-from ..runtime.files import PathLike, atomic_write
-from ..runtime.version import __version__
+from ...runtime.errors import InputError
+from ...runtime.files import PathLike, atomic_write
+from ...runtime.version import __version__
 
-FORMAT = 1
+DAMAGED = "{} is truncated, damaged or not a stanspike result ({})."
 _SPARSE = {"csr": sparse.csr_array, "csc": sparse.csc_array}
 
 
+@dataclass
+class Form:
+    """An object as it is saved. Its fields hold forms, arrays, tables, and what JSON holds."""
+
+    tag: str  # "type" or "family"
+    name: str
+    fields: dict[str, Any]
+
+
 def _encode(value: Any, store: Callable[[Any], str]) -> Any:
-    if dataclasses.is_dataclass(value):
-        fields = {own.name.lstrip("_"): _encode(getattr(value, own.name), store) for own in dataclasses.fields(value)}
-        return (
-            {"family": value.name, "fields": fields}
-            if isinstance(value, Family)
-            else {"type": type(value).__name__, "fields": fields}
-        )
+    if isinstance(value, Form):
+        return {value.tag: value.name, "fields": {name: _encode(own, store) for name, own in value.fields.items()}}
     if isinstance(value, np.ndarray):
         return {"array": store(value)}
     if sparse.issparse(value):
@@ -49,7 +48,7 @@ def _encode(value: Any, store: Callable[[Any], str]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def write(result: Any, path: PathLike) -> None:
+def write(form: Form, version: int, path: PathLike) -> None:
     with atomic_write(path) as stream, zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
 
         def store(array: Any) -> str:
@@ -57,12 +56,12 @@ def write(result: Any, path: PathLike) -> None:
                 np.lib.format.write_array(member, array, allow_pickle=False)
             return name
 
-        manifest = {"stanspike_format": FORMAT, "written_by": __version__, "result": _encode(result, store)}
+        manifest = {"stanspike_format": version, "written_by": __version__, "result": _encode(form, store)}
         archive.writestr("manifest.json", json.dumps(manifest))
 
 
-def read(path: PathLike, classes: dict[str, Any]) -> Any:
-    """Rebuild a result from the given dataclasses and no others."""
+def read(path: PathLike, newest: int) -> tuple[Form, int]:
+    """The form in the file, and its format, which may be at most ``newest``."""
 
     def fetch(name: str) -> Any:
         with archive.open(name) as member:
@@ -74,8 +73,8 @@ def read(path: PathLike, classes: dict[str, Any]) -> Any:
         if not isinstance(value, dict):
             return value
         if "fields" in value:
-            kind = find_family(value["family"]) if "family" in value else classes[value["type"]]
-            return kind(*(decode(value["fields"][own.name.lstrip("_")]) for own in dataclasses.fields(kind)))
+            tag = "family" if "family" in value else "type"
+            return Form(tag, value[tag], {name: decode(own) for name, own in dict(value["fields"]).items()})
         if "sparse" in value:
             matrix = _SPARSE[value["sparse"]](tuple(map(fetch, value["parts"])), shape=tuple(value["shape"]))
             matrix.check_format()
@@ -88,8 +87,8 @@ def read(path: PathLike, classes: dict[str, Any]) -> Any:
         try:
             with zipfile.ZipFile(stream) as archive:
                 manifest = json.loads(archive.read("manifest.json"))
-                if manifest["stanspike_format"] <= FORMAT:
-                    return decode(manifest["result"])
+                if manifest["stanspike_format"] <= newest:
+                    return decode(manifest["result"]), manifest["stanspike_format"]
         except (
             zipfile.BadZipFile,
             zlib.error,
@@ -100,8 +99,8 @@ def read(path: PathLike, classes: dict[str, Any]) -> Any:
             TypeError,
             RuntimeError,
         ) as error:
-            raise InputError(f"{path} is truncated, damaged or not a stanspike result ({error}).") from None
+            raise InputError(DAMAGED.format(path, error)) from None
     raise InputError(
         f"{path} is in format {manifest['stanspike_format']}, from a newer stanspike "
-        f"({manifest.get('written_by')}); this one reads up to format {FORMAT}. Upgrade to open it."
+        f"({manifest.get('written_by')}); this one reads up to format {newest}. Upgrade to open it."
     )

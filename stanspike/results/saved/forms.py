@@ -1,0 +1,85 @@
+"""What each kind of result saves, and under which names.
+
+The strings here are the file format. The attributes beside them are private and may be renamed freely; a change to the
+strings, or to what they mean, needs a step in ``migrations``.
+"""
+
+from collections.abc import Callable
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+from ...core.draws import Draws
+from ...frames.schema import Schema
+from ...likelihoods import find_family
+from ...likelihoods.base import Family
+from ..comparison import Comparison
+from ..components import Components
+from ..fit import Candidates, Estimates, Fit
+from ..graph import Graph
+from ..prediction import Training
+from ..verdict import Verdict
+from .archive import Form
+
+
+class _Layout(NamedTuple):
+    kind: Callable[..., Any]
+    attributes: dict[str, str]  # by saved name; "a.b" is field b of the record in attribute a
+    records: dict[str, type] | None = None  # the type of each such record
+
+
+def _named(names: str, prefix: str = "") -> dict[str, str]:
+    return {name: prefix + name for name in names.split()}
+
+
+_LAYOUTS = {
+    "Fit": _Layout(
+        Fit,
+        _named("verdict schema family training", "_")
+        | _named("pip mcse coef intercept draws spike_sd", "_estimates.")
+        | _named("always correlation", "_candidates.")
+        | {"candidates": "_candidates.variables"},
+        {"_estimates": Estimates, "_candidates": Candidates},
+    ),
+    "Graph": _Layout(
+        Graph, _named("verdict names rule directed partial noise mcse reasons pairs pair_draws shrinkage", "_")
+    ),
+    "Components": _Layout(Components, _named("verdict schema loadings pip mcse explained draws center scale", "_")),
+    "Comparison": _Layout(Comparison, _named("table threshold reasons")),
+    "Verdict": _Layout(Verdict, _named("method doubts notes finished approximate info")),
+    "Schema": _Layout(Schema, _named("columns named levels reference fill")),
+    "Draws": _Layout(Draws, _named("chains coefficients scalars")),
+    "Training": _Layout(Training, _named("values columns y weights offset trials")),
+}
+_FAMILY_FIELDS = {"binomial": _named("labels"), "quantile": _named("quantile")}
+_NAMES = {layout.kind: name for name, layout in _LAYOUTS.items()}
+
+
+def form_of(value: Any) -> Any:
+    """The value with each of this package's objects in it replaced by a ``Form``."""
+    if isinstance(value, list):
+        return list(map(form_of, value))
+    if isinstance(value, Family):
+        tag, name, attributes = "family", value.name, _FAMILY_FIELDS.get(value.name, {})
+    elif type(value) in _NAMES:
+        tag, name = "type", _NAMES[type(value)]
+        attributes = _LAYOUTS[name].attributes
+    else:
+        return value
+    return Form(tag, name, {saved: form_of(attrgetter(path)(value)) for saved, path in attributes.items()})
+
+
+def result_of(value: Any) -> Any:
+    """The inverse of ``form_of``. It builds the kinds listed here and no others."""
+    if isinstance(value, list):
+        return list(map(result_of, value))
+    if not isinstance(value, Form):
+        return value
+    if value.tag == "family":
+        layout = _Layout(find_family(value.name), _FAMILY_FIELDS.get(value.name, {}))
+    else:
+        layout = _LAYOUTS[value.name]
+    given = {path: result_of(value.fields[saved]) for saved, path in layout.attributes.items()}
+    for attribute, record in (layout.records or {}).items():
+        inside = [path for path in given if path.startswith(f"{attribute}.")]
+        given[attribute] = record(**{path.partition(".")[2]: given.pop(path) for path in inside})
+    return layout.kind(**given)

@@ -1,0 +1,19 @@
+"""Bring the form of an older file up to date.
+
+To change what is saved, add a step that takes the last format to the new one. Files of every release are kept in
+tests/released, and must open.
+"""
+
+from collections.abc import Callable
+
+from .archive import Form
+
+#: Step k changes a form of format k + 1, in place, into one of format k + 2.
+_STEPS: list[Callable[[Form], None]] = []
+FORMAT = len(_STEPS) + 1
+
+
+def upgraded(form: Form, version: int) -> Form:
+    for step in _STEPS[version - 1 :]:
+        step(form)
+    return form
