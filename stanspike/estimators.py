@@ -1,5 +1,6 @@
 """Thin scikit-learn wrappers. Each keeps its full result in ``result_``."""
 
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from sklearn.utils.multiclass import check_classification_targets, type_of_targe
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .core.priors import Prior
+from .frames.labels import positions, refuse_reordered
 from .models.graph import graph
 from .models.pca import sparse_pca
 from .models.regression import regress
@@ -29,23 +31,36 @@ _CHECKS: dict[str, Any] = {"accept_sparse": ["csc", "csr"], "dtype": "numeric"}
 
 class _Wrapper(BaseEstimator):
     random_state: Any
+    _columns: pd.Index | None = None  # of a frame whose labels are not text, which scikit-learn does not keep
 
     def _arguments(self) -> dict[str, Any]:
         """The estimator's parameters under the names that the functions use."""
         arguments = self.get_params(deep=False)
         state = arguments.pop("random_state")
-        arguments["seed"] = state if isinstance(state, int) else int(check_random_state(state).randint(2**31 - 1))
+        arguments["seed"] = int(state if isinstance(state, Integral) else check_random_state(state).randint(2**31 - 1))
         if "fit_intercept" in arguments:
             arguments["intercept"] = arguments.pop("fit_intercept")
         return arguments | {"progress": False}
 
+    def _validated(self, X: Any, y: Any = "no_validation", **checks: Any) -> Any:
+        """What ``validate_data`` returns, with the labels of the columns remembered and those of the rows checked."""
+        framed = isinstance(X, pd.DataFrame)
+        numbered = framed and not any(isinstance(name, str) for name in X.columns)
+        self._columns = X.columns if numbered and not X.columns.equals(pd.RangeIndex(X.shape[1])) else None
+        if framed and isinstance(y, pd.Series | pd.DataFrame):
+            refuse_reordered({"X": X.index, "y": y.index})
+        return validate_data(self, X, y, **checks, **_CHECKS)
+
     def _named(self, X: Any) -> Any:
-        if hasattr(self, "feature_names_in_") and not sparse.issparse(X):
-            return pd.DataFrame(X, columns=self.feature_names_in_, copy=False)
-        return X
+        names = getattr(self, "feature_names_in_", self._columns)
+        return X if names is None or sparse.issparse(X) else pd.DataFrame(X, columns=names, copy=False)
 
     def _new(self, X: Any) -> Any:
         check_is_fitted(self)
+        if isinstance(X, pd.DataFrame) and not hasattr(self, "feature_names_in_"):
+            known = pd.RangeIndex(self.n_features_in_) if self._columns is None else self._columns
+            if self._columns is not None or set(X.columns) == set(known):
+                X = X.iloc[:, positions(X.columns, known, "X")]
         return validate_data(self, X, reset=False, **_CHECKS)
 
     def __sklearn_tags__(self) -> Any:
@@ -93,7 +108,7 @@ class SpikeSlabRegressor(RegressorMixin, _Regression):
     """
 
     def fit(self, X: Any, y: Any) -> Self:
-        X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=2, **_CHECKS)
+        X, y = self._validated(X, y, y_numeric=True, ensure_min_samples=2)
         self._fit(X, y, "gaussian")
         self.coef_, self.intercept_ = self.result_.coef.to_numpy(copy=True), self.result_.intercept
         return self
@@ -107,7 +122,7 @@ class SpikeSlabClassifier(ClassifierMixin, _Regression):
     """Sparse logistic regression for two classes. The parameters and attributes are as for ``SpikeSlabRegressor``."""
 
     def fit(self, X: Any, y: Any) -> Self:
-        X, y = validate_data(self, X, y, ensure_min_samples=2, **_CHECKS)
+        X, y = self._validated(X, y, ensure_min_samples=2)
         check_classification_targets(y)
         if (kind := type_of_target(y, input_name="y")) != "binary":
             raise InputError(f"Only binary classification is supported. The type of the target is {kind}.")
@@ -159,7 +174,7 @@ class SpikeSlabGraph(_Wrapper):
         )
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        X = validate_data(self, X, ensure_min_samples=2, ensure_min_features=2, **_CHECKS)
+        X = self._validated(X, ensure_min_samples=2, ensure_min_features=2)
         self.result_, self.location_ = graph(self._named(X), **self._arguments()), np.ravel(X.mean(axis=0))
         for name in ("edge_probability", "precision", "partial_correlation"):
             setattr(self, f"{name}_", getattr(self.result_, name).to_numpy(copy=True))
@@ -200,7 +215,7 @@ class SpikeSlabPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Wrapper):
         )
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        X = validate_data(self, X, ensure_min_samples=3, ensure_min_features=2, **_CHECKS)
+        X = self._validated(X, ensure_min_samples=3, ensure_min_features=2)
         self.result_ = result = sparse_pca(self._named(X), **self._arguments())
         self.components_, self.pip_ = result.loadings.to_numpy(copy=True).T, result.pip.to_numpy(copy=True).T
         self.explained_variance_ratio_ = result.explained_variance_ratio.to_numpy(copy=True)

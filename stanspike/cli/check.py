@@ -52,6 +52,8 @@ def run(arguments: Namespace) -> int:
         model, check_count("--max-columns", default if arguments.max_columns is None else arguments.max_columns)
     )
     fit, reference = ss.regress(**model), ss.regress(**model | stan)
+    for note in set(reference.notes) - set(fit.notes):
+        print(f"note: {note}", file=sys.stderr)
     comparison = ss.compare(fit, reference)
     pip = comparison.table.query("quantity == 'pip'")[["variable", "fit", "reference"]]
     pip.columns = ["variable", fit.method, f"Stan ({reference.info['runner']})"]

@@ -8,7 +8,7 @@ from typing import Any
 import stanspike as ss
 
 from ..runtime.errors import InputError
-from ..runtime.files import check_writable
+from ..runtime.files import check_writable, is_stream
 
 
 def names(text: str) -> list[str]:
@@ -104,7 +104,7 @@ def check_outputs(arguments: Namespace) -> None:
     taken = {Path(flags[key]).resolve() for key in ("file", "fit") if key in flags}
     for flag in ("output", "save", "report", "graphml"):
         if flags.get(flag):
-            if Path(flags[flag]).resolve() in taken:
+            if Path(flags[flag]).resolve() in taken and (Path(flags[flag]).is_file() or not is_stream(flags[flag])):
                 raise InputError(f"--{flag} would overwrite {flags[flag]}, which this command also reads or writes.")
             taken.add(Path(flags[flag]).resolve())
             check_writable(flags[flag])

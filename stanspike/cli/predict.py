@@ -28,8 +28,7 @@ def run(arguments: Namespace) -> int:
     frame = frame.rename(columns={str(name): name for name in result._schema.columns})
     vectors: dict[str, Any] = {}
     for role, name in options.given(arguments, "offset", "trials").items():
-        source.require(frame, [name], f"--{role}")
-        vectors[role] = frame[name]
+        vectors[role] = frame[source.require(frame, [name], f"--{role}")[0]]
     if isinstance(result, ss.Components):
         table = pd.DataFrame(result.transform(frame), columns=list(result.loadings.columns))
     else:

@@ -30,10 +30,12 @@ def add_model(parser: ArgumentParser) -> None:
 
 def model(arguments: Namespace) -> dict[str, Any]:
     """Read the table, and return the arguments of ``regress``."""
+    from ..tables import matched
+
     roles = options.given(arguments, "response", "weights", "offset", "trials")
     frame = source.read(arguments, [*roles.values(), *(arguments.always or [])])
-    for role, name in roles.items():
-        source.require(frame, [name], f"--{role}")
+    roles = {role: source.require(frame, [name], f"--{role}")[0] for role, name in roles.items()}
+    arguments.always = arguments.always and matched(arguments.always, frame.columns)
     vectors = {"y" if role == "response" else role: frame[name] for role, name in roles.items()}
     return {
         "X": frame.drop(columns=list(roles.values())),

@@ -37,10 +37,15 @@ def configure(parser: ArgumentParser, covariance: bool = False) -> None:
         group.add_argument("--n", type=int, help="the number of observations behind that matrix")
 
 
-def require(frame: Any, wanted: Collection[str], flag: str) -> None:
-    for name in wanted:
+def require(frame: Any, wanted: Collection[str], flag: str) -> list[str]:
+    """The columns that a flag names, as the table spells them."""
+    from ..tables import matched
+
+    found = matched(wanted, frame.columns)
+    for name in found:
         if name not in frame.columns:
             raise InputError(f"{flag} names {name!r}, which is not a column.{suggestion(name, frame.columns)}")
+    return found
 
 
 def read_file(arguments: Namespace, categorical: Collection[str] = (), unused: Collection[str] = ()) -> Any:
@@ -52,12 +57,13 @@ def read_file(arguments: Namespace, categorical: Collection[str] = (), unused: C
 
 def read(arguments: Namespace, needed: Collection[str] = ()) -> Any:
     """The table without its excluded columns and its numeric labels, unless those are ``needed``."""
-    from ..tables import without_labels
+    from ..tables import matched, without_labels
 
     frame = read_file(arguments, arguments.categorical, arguments.exclude)
-    for flag in ("exclude", "categorical", "keep"):
-        require(frame, getattr(arguments, flag), f"--{flag}")
-    return without_labels(frame, [*needed, *arguments.keep, *arguments.exclude]).drop(columns=arguments.exclude)
+    exclude, _, keep = (
+        require(frame, getattr(arguments, own), f"--{own}") for own in ("exclude", "categorical", "keep")
+    )
+    return without_labels(frame, [*matched(needed, frame.columns), *keep, *exclude]).drop(columns=exclude)
 
 
 def data_or_covariance(arguments: Namespace, key: str) -> dict[str, Any]:
@@ -72,5 +78,5 @@ def data_or_covariance(arguments: Namespace, key: str) -> dict[str, Any]:
         frame = frame.set_index(frame.columns[0])
     if frame.shape[1] == len(frame) and set(frame.index) != set(frame.columns):
         frame.index = frame.columns
-    require(frame, arguments.exclude, "--exclude")
-    return {"cov": frame.drop(index=arguments.exclude, columns=arguments.exclude, errors="ignore"), "n": arguments.n}
+    exclude = require(frame, arguments.exclude, "--exclude")
+    return {"cov": frame.drop(index=exclude, columns=exclude, errors="ignore"), "n": arguments.n}

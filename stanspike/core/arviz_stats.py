@@ -1,17 +1,17 @@
 """ArviZ's diagnostics on (chains, draws, k) arrays, alike in both of its generations."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from ..runtime.compiled import Array
+from ..runtime.quiet import ignoring
 
 
 def _apply(name: str, values: Array, **options: Any) -> Array:
     import xarray
 
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+    with ignoring(), np.errstate(all="ignore"):
         import arviz
 
         data = xarray.Dataset({"x": (("chain", "draw", "k"), values.astype(float))})

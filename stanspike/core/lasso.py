@@ -1,11 +1,11 @@
 """The lasso solution that the paper's algorithms start from."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from ..runtime.compiled import Array
+from ..runtime.quiet import ignoring
 from .linear_problem import LinearProblem
 
 
@@ -41,7 +41,7 @@ def lasso(problem: LinearProblem) -> Lasso:
         correlation, target = design.correlation(working), response.xty[working] / norms[working]
         # Made-up rows with the same X'X and X'y.
         rows = np.linalg.cholesky(correlation + 1e-8 * np.eye(len(working))).T
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        with ignoring(ConvergenceWarning):
             values = lasso_path(
                 np.asfortranarray(rows),
                 np.linalg.solve(rows.T, target),

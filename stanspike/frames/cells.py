@@ -68,6 +68,8 @@ def classify(series: pd.Series) -> str:
         return "empty"
     if types.is_numeric_dtype(series.dtype) or types.is_bool_dtype(series.dtype):
         return "number"
+    if isinstance(series.dropna().iloc[0], list | dict | np.ndarray):
+        raise InputError(f"Column {series.name!r} holds lists or records. Unnest it, or leave it out.")
     if isinstance(series.dropna().iloc[0], datetime.date | datetime.time | datetime.timedelta | pd.Period):
         return "date"
     text = labels(series).dropna()

@@ -9,7 +9,8 @@ from scipy.linalg import lapack
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError, check_positive
 from .dataset import Dataset, prepare
-from .schema import Schema, as_table, clean_name
+from .labels import only_counts, positions
+from .schema import Schema, as_table
 
 #: On the scale of correlations: enough for float32 storage, too little to fake evidence.
 ROUNDING = 1e-6
@@ -23,8 +24,8 @@ def checked_matrix(matrix: Any, what: str, shrinkage: float = 0.0) -> Dataset:
     framed = isinstance(table, pd.DataFrame)
     schema = Schema(list(table.columns) if framed else [f"x{j}" for j in range(table.shape[1])], framed)
     names = schema.names
-    if framed and set(labels := [clean_name(label) for label in table.index]) == set(names):
-        table = table.set_axis(labels).loc[names]
+    if framed and not only_counts(table.index, names):
+        table = table.iloc[positions(table.index, names, f"The index of {what}")]
     values = schema.encode(table, what)
     values = np.array(values.toarray() if hasattr(values, "toarray") else values, dtype=float, order="C")
     for i, j in np.argwhere(~np.isfinite(values))[:1]:

@@ -12,7 +12,8 @@ from ..core.design import Design
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError, check_choice, listing, warn
 from . import cells
-from .schema import Name, Schema, as_table, from_polars
+from .labels import Name, labelled, refuse_reordered
+from .schema import Schema, as_table, from_polars
 
 _ADVICE = " Use missing='drop' to leave such rows out, or missing='mean' to fill them in."
 
@@ -54,8 +55,8 @@ def finite(series: pd.Series, what: str) -> Array:
 
 def as_vector(data: Any, what: str, rows: pd.Index, check_index: bool) -> pd.Series:
     """One value for each of ``rows``; a single number stands for all of them."""
-    labelled = isinstance(data, pd.Series | pd.DataFrame)
-    data = from_polars(data)
+    named = labelled(data, what)
+    data = from_polars(data) if named is None else named
     if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
         data = data.iloc[:, 0]
     if not isinstance(data, pd.Series):
@@ -68,13 +69,13 @@ def as_vector(data: Any, what: str, rows: pd.Index, check_index: bool) -> pd.Ser
         data = pd.Series(data).infer_objects()
     if len(data) != len(rows):
         raise InputError(f"X has {len(rows)} rows, but {what} has {len(data)}.")
-    if labelled and check_index and not data.index.equals(rows):
+    if named is not None and check_index and not data.index.equals(rows):
         k = next((k for k, (a, b) in enumerate(zip(rows, data.index, strict=True)) if a != b), 0)
         raise InputError(
             f"The row indexes of X and {what} differ, first at position {k} ({rows[k]!r} and "
             f"{data.index[k]!r}). Align them, or pass {what} as an array to match by position."
         )
-    return data if labelled and not check_index else data.set_axis(rows)
+    return data if named is not None and not check_index else data.set_axis(rows)
 
 
 def row_index(table: Any) -> pd.Index:
@@ -130,6 +131,9 @@ def prepare(
         for name, data in vectors.items()
         if data is not None
     }
+    indexes = {name: own.index for name, own in series.items() if labelled(vectors[name], name) is not None}
+    of_series = isinstance(X, dict) and any(isinstance(column, pd.Series) for column in X.values())
+    refuse_reordered({what: rows} | indexes if of_series else indexes)
     values = schema.encode(table, what)
     i, j = _holes(values, schema, rows, missing != "raise", _ADVICE)
     for column in np.flatnonzero(np.bincount(j) == len(rows))[:1]:

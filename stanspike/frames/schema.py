@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,8 @@ from scipy import sparse
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError, listing, suggestion
 from . import cells
+from .labels import Name, clean_name, labelled, only_counts, positions
 
-Name = str | int
 _LEFT_OUT = {
     "date": "Left out as dates or times: {}. Convert one to a number to use it.",
     "identifier": "Left out as identifiers (text with too many different values to be categories): {}.",
@@ -29,16 +28,14 @@ def from_polars(data: Any) -> Any:
         data = data.collect()
     if hasattr(data, "get_columns"):
         return pd.DataFrame({column.name: from_polars(column) for column in data.get_columns()})
+    if data.dtype.is_nested():
+        raise InputError(f"Column {data.name!r} holds {data.dtype.base_type()} values. Unnest it, or leave it out.")
     if str(data.dtype).startswith(("Categorical", "Enum")):
         categories = getattr(data.dtype, "categories", None) if str(data.dtype).startswith("Enum") else None
         return pd.Series(
             pd.Categorical(data.to_list(), None if categories is None else list(categories)), name=data.name
         )
     return pd.Series(data.to_numpy(), name=data.name)
-
-
-def clean_name(name: Any) -> Name:
-    return int(name) if isinstance(name, Integral) and not isinstance(name, bool) else str(name)
 
 
 def check_unique(names: list[Name], what: str) -> None:
@@ -79,6 +76,13 @@ def as_table(data: Any, what: str) -> Any:
     return sparse.csc_array(data) if sparse.issparse(data) else data
 
 
+def as_list(wanted: Any, what: str) -> Any:
+    """Names, positions or a mask as a list; but a labelled mask as a Series, to be matched by name."""
+    if (mask := labelled(wanted, what)) is not None and mask.dtype.kind == "b":
+        return mask
+    return [] if wanted is None else [wanted] if np.isscalar(wanted) else list(wanted)
+
+
 @dataclass
 class Schema:
     """How a table's columns became the model's variables."""
@@ -103,9 +107,11 @@ class Schema:
                 notices.append(sentence.format(listing(left_out)))
         levels = {name: cells.levels(table[name]) for name in kinds if kinds[name] == "category"}
         for name, own in levels.items():
-            if alike := [level for level in own if sum(level.casefold() == other.casefold() for other in own) > 1]:
+            keys = pd.Index([level.casefold().rstrip(". ") for level in own])
+            if alike := [level for level, repeated in zip(own, keys.duplicated(False), strict=True) if repeated]:
                 notices.append(
-                    f"Column {name!r} has levels that differ only in case, and are kept apart: {listing(alike)}."
+                    f"Column {name!r} has levels that differ only in case or by a final full stop, and are kept "
+                    f"apart: {listing(alike)}."
                 )
         based = [
             name
@@ -161,7 +167,10 @@ class Schema:
 
     def locate(self, wanted: Any, what: str) -> Array:
         """Positions of the variables meant by one or more names, categorical columns or positions."""
-        wanted = [wanted] if isinstance(wanted, str | Integral) else list(wanted)
+        wanted = as_list(wanted, what)
+        if isinstance(wanted, pd.Series):
+            counted = only_counts(wanted.index, self.names) or not self.named
+            wanted = list(wanted if counted else wanted.iloc[positions(wanted.index, self.names, what)])
         if not wanted:
             return np.empty(0, dtype=np.int64)
         position = {name: j for j, name in enumerate(self.names)}

@@ -9,7 +9,8 @@ import pandas as pd
 
 from ..core.draws import Draws, Posterior
 from ..core.priors import Prior, Selection, resolve_selection
-from ..frames.schema import Schema, clean_name
+from ..frames.labels import clean_name
+from ..frames.schema import Schema
 from ..likelihoods.base import Family
 from ..results.fit import Candidates, Estimates, Fit
 from ..results.prediction import Training

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..core.priors import InvGamma, Prior, resolve_slab
-from ..frames.schema import Schema, check_unique, clean_name
+from ..frames.labels import clean_name
+from ..frames.schema import Schema, check_unique
 from ..mcmc.general.callback import PythonTarget
 from ..mcmc.general.target import Point
 from ..results.fit import Fit

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..core.priors import Prior
 from ..frames.dataset import prepare
+from ..frames.schema import as_list
 from ..likelihoods import find_family
 from ..likelihoods.base import Family
 from ..results.fit import Fit
@@ -105,10 +104,10 @@ def regress(
         method, runner=runner, program=program, template=template, starts=starts, max_sweeps=max_sweeps
     )
     settings = Settings.checked(chains, draws, tolerance, max_steps, seed, n_jobs, progress)
-    always = [] if always is None else [always] if np.isscalar(always) else list(always)
+    always = as_list(always, "always")
     if y is None:
         raise InputError("y is None, but a regression needs a response.")
-    data = prepare(X, {"y": y, "weights": weights, "offset": offset, "trials": trials}, missing, reference=always)
+    data = prepare(X, {"y": y, "weights": weights, "offset": offset, "trials": trials}, missing, reference=list(always))
     rows = Rows.of(data)
     options = locate_template(options, data.schema)
     with single_threaded_blas():

@@ -129,7 +129,7 @@ def solve_family(r: Regression, method: str, settings: Settings, **options: Any)
     misfit = family.misfit(target.predictor(mean), observed, weights)
     if family.linear and family.parameter:
         scalars[family.parameter] *= observed.unit
-    posterior.info["notes"] = observed.notes
+    posterior.info.setdefault("notes", []).extend(observed.notes)
     units = Units(design.center, design.scale, observed.origin, observed.unit)
     posterior.info["cautions"] = [misfit] if misfit else []
     return Solved(posterior, units, spike, family, r.training(observed.y.copy()))

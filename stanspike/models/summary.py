@@ -11,7 +11,8 @@ from ..core.linear_problem import LinearProblem
 from ..core.priors import Prior
 from ..frames.covariance import ROUNDING, checked_matrix, sample_size
 from ..frames.dataset import Dataset, finite
-from ..frames.schema import Schema, check_unique, clean_name, from_polars
+from ..frames.labels import clean_name, labelled, only_counts, positions
+from ..frames.schema import Schema, from_polars
 from ..likelihoods.gaussian import Gaussian
 from ..results.fit import Fit
 from ..runtime.compiled import Array
@@ -57,7 +58,7 @@ def regress_summary(
     Parameters
     ----------
     xtx, xty, yty : X'X of shape (p, p), X'y of shape (p,) and y'y
-        Of the centred data. A Series is matched to a frame's columns by name.
+        Of the centred data. A Series, a frame of one column or a dict is matched to the matrix's columns by name.
     n : int
         The number of observations.
     z, correlation : optional
@@ -106,20 +107,15 @@ def regress_summary(
 
 
 def _by_variable(vector: Any, what: str, data: Dataset) -> Array:
-    """One number for each variable. A Series is matched by name, or lends its names to a matrix without any."""
-    labelled, names = isinstance(vector, pd.Series), data.schema.names
-    series = vector if labelled else pd.Series(np.ravel(from_polars(vector)))
+    """One number for each variable. Labels are matched by name, or lend their names to a matrix without any."""
+    named, names = labelled(vector, what), data.schema.names
+    series = pd.Series(np.ravel(from_polars(vector))) if named is None else named
     if len(series) != len(names):
         raise InputError(f"{what} has {len(series)} entries, but the matrix has {len(names)} columns.")
-    if labelled and not isinstance(series.index, pd.RangeIndex):
-        own = [clean_name(name) for name in series.index]
-        check_unique(own, what)
+    if named is not None and not (isinstance(series.index, pd.RangeIndex) and only_counts(series.index, names)):
         if not data.schema.named:
-            data.schema = Schema(own, True)
-        elif absent := set(names).difference(own):
-            raise InputError(f"{what} is matched by name, and has no entry for {listing(sorted(map(str, absent)))}.")
-        else:
-            series = series.set_axis(own).loc[names]
+            data.schema = Schema([clean_name(name) for name in series.index], True)
+        series = series.iloc[positions(series.index, data.schema.names, what)]
     return finite(series.set_axis(pd.Index(data.schema.names, name="variable")), what)
 
 

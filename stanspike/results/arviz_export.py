@@ -6,10 +6,9 @@ import numpy as np
 
 from ..frames.schema import Schema
 from ..runtime.compiled import Array
+from ..runtime.errors import InputError
 from ..runtime.version import __version__
 from .verdict import Verdict
-
-# Variables run along the dimension "column", because ArviZ 1.x cannot summarize one that is called "variable".
 
 #: Without ``variables=``, an export holds at most this many: those of highest probability.
 EXPORTED = 200
@@ -24,7 +23,11 @@ def exported_variables(variables: Any, schema: Schema, pip: Array) -> Array:
 
 
 def to_arviz(
-    groups: dict[str, dict[str, tuple[tuple[str, ...], Array]]], coordinates: dict[str, Any], verdict: Verdict, p: int
+    groups: dict[str, dict[str, tuple[tuple[str, ...], Array]]],
+    coordinates: dict[str, Any],
+    verdict: Verdict,
+    p: int,
+    dimension: str,
 ) -> Any:
     """An ``InferenceData`` below ArviZ 1.0 and a ``DataTree`` from it on, from (dimensions, values) by name by
     group.
@@ -32,6 +35,9 @@ def to_arviz(
     import arviz
     import xarray
 
+    taken = {name for contents in groups.values() for key, (axes, _) in contents.items() for name in (key, *axes)}
+    if not isinstance(dimension, str) or dimension in {"", "variable", *taken} - {"column"}:
+        raise InputError(f"dimension must be a name that ArviZ and the draws do not use already, not {dimension!r}.")
     shown = len(coordinates["column"])
     attributes = {  # netCDF takes only text and small numbers here
         "inference_library": "stanspike",
@@ -45,6 +51,8 @@ def to_arviz(
     for group, contents in groups.items():
         dataset = xarray.Dataset(contents, attrs=attributes)
         labels = {name: coordinates.get(str(name), np.arange(size)) for name, size in dataset.sizes.items()}
-        datasets[group] = dataset.assign_coords(labels)
+        datasets[group] = dataset.assign_coords(labels).rename(
+            {"column": dimension} if "column" in labels and dimension != "column" else {}
+        )
     tree = xarray.DataTree.from_dict(datasets)
     return arviz.from_datatree(tree) if arviz.__version__.startswith("0.") else tree

@@ -70,8 +70,8 @@ class Components(Result):
         weights = self._loadings / self._scale[:, None]
         return times(encode_new(self._schema, X)[0], weights) - self._center @ weights
 
-    def to_arviz(self, variables: Any = None) -> Any:
-        """Draws of ``loading`` and ``included`` by ``column`` and ``component``; ``variables`` is as for ``Fit``."""
+    def to_arviz(self, variables: Any = None, dimension: str = "column") -> Any:
+        """Draws of ``loading`` and ``included`` by variable and ``component``; the arguments are as for ``Fit``."""
         p, draws = len(self._pip), self._draws
         chosen = arviz_export.exported_variables(variables, self._schema, self._pip.max(axis=1))
         values = draws.dense((chosen[:, None] + p * np.arange(len(self._explained))).ravel())
@@ -82,7 +82,7 @@ class Components(Result):
         posterior: dict[str, Any] = {name: (dimensions[:2], draws.by_chain(own)) for name, own in draws.scalars.items()}
         posterior |= {"loading": (dimensions, values), "included": (dimensions, (values != 0).astype(np.int8))}
         coordinates = {"column": list(map(str, self.pip.index[chosen])), "component": list(self._labels)}
-        return arviz_export.to_arviz({"posterior": posterior}, coordinates, self._verdict, p)
+        return arviz_export.to_arviz({"posterior": posterior}, coordinates, self._verdict, p, dimension)
 
     def _leading(self, most: int, level: float = 0.95) -> dict[str, pd.DataFrame]:
         """For each component, the summary of its largest loadings."""

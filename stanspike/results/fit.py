@@ -9,7 +9,8 @@ import pandas as pd
 
 from ..core.draws import Draws
 from ..frames.dataset import as_vector, encode_new, finite, times
-from ..frames.schema import Name, Schema
+from ..frames.labels import Name
+from ..frames.schema import Schema
 from ..likelihoods.base import Family, counts
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError, check_choice, check_fraction
@@ -162,10 +163,11 @@ class Fit(Result):
     def predict_interval(self, X_new: Any, level: float = 0.9, offset: Any = None, trials: Any = None) -> Array:
         """An (m, 2) array of equal-tailed intervals for a new response at each row, noise included."""
         predictor, values, shift = self._new_rows(X_new, offset)
+        rows = X_new.index if (framed := isinstance(X_new, pd.DataFrame)) else pd.RangeIndex(len(shift))
         if trials is not None:
             if "trials" not in predictor.family.options:
                 raise InputError(f"trials does not apply to family={self.family!r}.")
-            trials = counts(as_vector(trials, "trials", pd.RangeIndex(len(shift)), False), "trials")
+            trials = counts(as_vector(trials, "trials", rows, framed), "trials")
         return predictor.quantiles(values, shift, trials, summaries.tails(level))
 
     def _new_rows(self, X_new: Any, offset: Any) -> tuple[Predictor, Any, Array]:
@@ -177,7 +179,7 @@ class Fit(Result):
         shift = as_vector(0.0 if offset is None else offset, "offset", rows, isinstance(X_new, pd.DataFrame))
         return Predictor(self._family, self._draws), values, finite(shift, "offset")
 
-    def to_arviz(self, variables: Any = None, log_likelihood: bool = False) -> Any:
+    def to_arviz(self, variables: Any = None, log_likelihood: bool = False, dimension: str = "column") -> Any:
         """The draws for ArviZ: ``coefficient`` and ``included`` by ``column``, and those of ``parameter_draws``.
 
         Parameters
@@ -186,6 +188,9 @@ class Fit(Result):
             By default all, or the 200 most probable if there are more. The attribute ``variables`` says which.
         log_likelihood : bool
             Add each row's log likelihood, for ``arviz.loo``. It reads X again, which must not have changed.
+        dimension : str
+            The name of the variables' dimension. ArviZ 1.x's forest, ridge and trace plots need one other than the
+            default, such as ``"term"``.
         """
         columns, draws = arviz_export.exported_variables(variables, self._schema, self._estimates.pip), self._draws
         sampled = ("chain", "draw")
@@ -202,7 +207,7 @@ class Fit(Result):
             groups["log_likelihood"] = {"y": ((*sampled, "observation"), draws.by_chain(pointwise))}
             groups["observed_data"] = {"y": (("observation",), y)}
         names = [str(name) for name in self._index[columns]]
-        return arviz_export.to_arviz(groups, {"column": names}, self._verdict, len(self._estimates.pip))
+        return arviz_export.to_arviz(groups, {"column": names}, self._verdict, len(self._index), dimension)
 
     def plot(self, kind: str = "pip", ax: Any = None) -> Any:
         """Draw on the given matplotlib axes, or on new ones, and return them.

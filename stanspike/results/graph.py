@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..core.draws import Draws
-from ..frames.schema import Name
+from ..frames.labels import Name
 from ..runtime.compiled import Array
 from ..runtime.errors import check_choice
 from ..runtime.files import PathLike, atomic_write

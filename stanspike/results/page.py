@@ -2,13 +2,14 @@
 
 import base64
 import io
-import warnings
 from dataclasses import dataclass, field
 from importlib.resources import files
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from ..runtime.quiet import ignoring
 
 
 @dataclass
@@ -22,8 +23,7 @@ class Section:
 
 def _image(figure: Any) -> str:
     buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables spell the name out
+    with ignoring(message="Glyph .* missing"):  # the tables spell the name out
         figure.savefig(buffer, format="png", dpi=150, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 

@@ -14,7 +14,10 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, event, types
+from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
+
+from .kernel_cache import KernelCache
 
 Array = np.ndarray[Any, Any]
 Rng = np.random.Generator
@@ -29,17 +32,36 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 
+
+def _compiler(cached: bool, **options: Any) -> Callable[[Any], Any]:
+    def decorate(function: Any) -> Any:
+        dispatcher, cache = _njit(**_OPTIONS, **options)(function), KernelCache(function)  # which reads the source now
+        if cached:
+            dispatcher._cache = cache
+        return dispatcher
+
+    return decorate
+
+
 #: A function that Python calls; cached on disk.
-kernel: Callable[[Any], Any] = _njit(cache=True, **_OPTIONS)
+kernel = _compiler(True)
 #: A function that only compiled code may call.
-inner: Callable[[Any], Any] = _njit(no_cpython_wrapper=True, **_OPTIONS)
+inner = _compiler(False, no_cpython_wrapper=True)
 #: A small function on a hot path, merged into its compiled callers.
-inline: Callable[[Any], Any] = _njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+inline = _compiler(False, no_cpython_wrapper=True, forceinline=True)
 
 
 def c_function(signature: Any) -> Callable[[Any], Any]:
     """A function with a fixed address, for ``call``; cached on disk."""
-    return numba.cfunc(signature, cache=True, error_model="numpy", fastmath=_OPTIONS["fastmath"])
+
+    def decorate(function: Any) -> Any:
+        options = {"error_model": "numpy", "fastmath": _OPTIONS["fastmath"]}
+        compiled: Any = CFunc(function, (signature.args, signature.return_type), {}, options)
+        compiled._cache = KernelCache(function)
+        compiled.compile()
+        return compiled
+
+    return decorate
 
 
 @_intrinsic

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from numbers import Integral
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -18,9 +19,10 @@ T = TypeVar("T")
 
 
 def thread_count(n_jobs: int | None) -> int:
-    """``None`` and −1 mean every core that this process may use."""
-    if n_jobs is None or n_jobs == -1:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """``None`` and −1 mean every core that this process may use, −2 all but one, and so on."""
+    if n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs < 0):
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return max(cores + 1 + int(n_jobs or -1), 1)
     return check_count("n_jobs", n_jobs)
 
 
@@ -53,6 +55,17 @@ class _BlasLimit:
     lock = threading.Lock()
     holders = 0
     limiter: Any = None
+
+    @classmethod
+    def lift_in_child(cls) -> None:
+        """A user's pool may fork its workers during a fit, and they would keep the limit for good."""
+        if cls.holders:
+            cls.limiter.restore_original_limits()
+        cls.lock, cls.holders = threading.Lock(), 0
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_BlasLimit.lift_in_child)
 
 
 @contextmanager

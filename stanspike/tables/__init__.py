@@ -21,12 +21,18 @@ class Hints:
     unused: Collection[str] = ()  # columns whose cells need no checking
 
 
+def matched(wanted: Collection[str], columns: Collection[str]) -> list[str]:
+    """Each name; or, if there is no such column, the only one that differs from it just in case."""
+    alike = [[own for own in columns if str(own).casefold() == name.casefold()] for name in wanted]
+    return [own[0] if len(own) == 1 else name for name, own in zip(wanted, alike, strict=True)]
+
+
 def read_table(path: str, hints: Hints) -> pd.DataFrame:
     """The table, indexed by line or row number so that errors can name the place. ``"-"`` is standard input."""
     content = formats.read_bytes(path)
-    if content.startswith(b"PAR1"):
+    if formats.is_parquet(content):
         frame = formats.parquet(content)
-        return frame.astype({name: "category" for name in hints.categorical if name in frame})
+        return frame.astype({name: "category" for name in matched(hints.categorical, frame.columns) if name in frame})
     if formats.is_workbook(content):
         rows, delimiter, unit = formats.sheet_rows(content, hints.sheet), "", "row"
     else:
@@ -36,7 +42,9 @@ def read_table(path: str, hints: Hints) -> pd.DataFrame:
     if len(cells) == 0:
         raise InputError(f"{path} has a header but no rows of data.")
     index = pd.Index(numbers, name=unit)
-    frame = values.convert(names, cells, index, delimiter, hints.decimal, hints.categorical, hints.unused)
+    frame = values.convert(
+        names, cells, index, delimiter, hints.decimal, matched(hints.categorical, names), matched(hints.unused, names)
+    )
     return layout.without_totals(frame)
 
 

@@ -6,16 +6,19 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import sys
 import unicodedata
 import zipfile
 import zlib
+from collections.abc import Collection
 from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
 
 from ..runtime.errors import InputError, listing, suggestion, warn
+from .extent import Extent, extents
 
 MOST_BYTES = 2**30
 MOST_CELLS = 50_000_000
@@ -88,6 +91,11 @@ def read_bytes(path: str) -> bytes:
     return content
 
 
+def is_parquet(content: bytes) -> bool:
+    """A text file may begin with the same four letters, but no control character follows them."""
+    return content.startswith(b"PAR1") and re.search(rb"[\x00-\x08\x0e-\x19]", content[4:64]) is not None
+
+
 def parquet(content: bytes) -> pd.DataFrame:
     try:
         import pyarrow
@@ -100,6 +108,11 @@ def parquet(content: bytes) -> pd.DataFrame:
         frame = file.read().to_pandas()
     except (pyarrow.ArrowException, OSError) as error:
         raise InputError(f"The Parquet file is truncated or damaged: {error}") from None
+    if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
+        warn(f"The file's index is read as columns: {listing(named)}. Use --exclude for one that only labels the rows.")
+        frame = frame.reset_index(named)
+    elif frame.index.names == [None] and not isinstance(frame.index, pd.RangeIndex):
+        warn("The file's index has no name, and is taken for row names.")
     return frame.rename(columns=str).set_axis(pd.RangeIndex(1, len(frame) + 1, name="row"))
 
 
@@ -109,21 +122,42 @@ def _cell_text(value: Any) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else str(value)
 
 
-def sheet_rows(content: bytes, wanted: str | None) -> Rows:
-    """The named sheet, or else the largest, as text."""
+def _oversized(content: bytes) -> list[Extent]:
     try:
-        from python_calamine import CalamineError, CalamineWorkbook
+        return [own for own in extents(content) if own.cells > MOST_CELLS] if content.startswith(_ZIP) else []
+    except (SyntaxError, ValueError, LookupError, RuntimeError, EOFError, zlib.error, zipfile.BadZipFile) as error:
+        raise InputError(f"The spreadsheet cannot be read: {error}") from None
+
+
+def _refuse(oversized: list[Extent], sheets: Collection[str | None]) -> None:
+    for sheet, cells, last in oversized:
+        if sheet in sheets:
+            raise InputError(
+                f"{'A sheet' if sheet is None else f'The sheet {sheet!r}'} reaches to {last}, which makes {cells:,} "
+                f"cells, and the limit is {MOST_CELLS:,}. Delete any stray cell outside the table."
+            )
+
+
+def sheet_rows(content: bytes, wanted: str | None) -> Rows:
+    """The named sheet, or else the largest that is not hidden, as text."""
+    try:
+        from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
     except ImportError:
         raise InputError(
             "Reading a spreadsheet needs python-calamine: install stanspike with its extra [files]."
         ) from None
     try:
+        oversized = _oversized(content)
+        _refuse(oversized, [None])  # these are read on opening
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if wanted is not None and wanted not in book.sheet_names:
             raise InputError(
                 f"There is no sheet {wanted!r} among {listing(book.sheet_names)}.{suggestion(wanted, book.sheet_names)}"
             )
-        sheets = [book.get_sheet_by_name(name) for name in book.sheet_names if wanted in (None, name)]
+        visible = [own.name for own in book.sheets_metadata if own.visible == SheetVisibleEnum.Visible]
+        names = [wanted] if wanted is not None else visible or book.sheet_names
+        _refuse(oversized, names)
+        sheets = [book.get_sheet_by_name(name) for name in names]
         sheet = max(sheets, key=lambda own: own.height * own.width)
         if sum(own.height > 0 for own in sheets) > 1:
             warn(f"Reading the largest of {len(sheets)} sheets, {sheet.name!r}. Use --sheet for another.")

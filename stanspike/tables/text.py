@@ -35,6 +35,15 @@ _CODE_PAGES = [
 _DELIMITERS = "\t;|, "  # among equally regular ones the earlier wins, as commas and spaces also occur inside numbers
 
 
+def _reads_as_western(words: bytes) -> bool:
+    """Whether cp1252 gives ordinary words. The detector counts many accents in a short text against it."""
+    text = words.decode("cp1252", "replace")
+    if re.search(r"[^\0-\x7fÀ-ÏÑ-ÖØ-Üß-ïñ-öø-üÿœ€£°µ²³ºª§±×«»¿¡’“”–\xa0]|[^\W\d][“”«»¿¡£±×§–][^\W\d]", text):
+        return False
+    accented = [word for word in re.findall(r"[^\W\d_]{2,}", text) if not word.isascii()]
+    return all(re.search("[A-Za-z]", word) and not re.search("[a-zß-ÿ][À-Ü]|[À-ÿ]{4}", word) for word in accented)
+
+
 def _code_page(content: bytes) -> str:
     """Of the pages that read the non-ASCII words about as sensibly as the best does, the commonest."""
     from charset_normalizer import from_bytes
@@ -51,6 +60,7 @@ def _code_page(content: bytes) -> str:
         if (found := from_bytes(words, cp_isolation=[page], threshold=10).best()) is not None
     }
     page = next((page for page in chaos if chaos[page] <= min(chaos.values()) + 0.25), "latin-1")
+    page = "cp1252" if _reads_as_western(words) else page
     warn(
         f"The file is not UTF-8; reading it as {page} (as in {words.decode(page, 'replace')[:40]!r}). "
         "If that looks wrong, give --encoding."

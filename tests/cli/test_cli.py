@@ -34,7 +34,7 @@ def test_warnings_stay_off_standard_output(path, capsys):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--response Y", "Did you mean 'y'"),
+        ("--response yy", "Did you mean 'y'"),
         ("--response y --inclusion 2", "inclusion"),
         ("--response y --fdr 7", "fdr"),
     ],

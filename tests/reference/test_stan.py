@@ -2,6 +2,8 @@
 
 import importlib.util
 import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -191,3 +193,32 @@ def test_the_check_command(tmp_path, capsys):
     assert all(words in err for words in ("the 5 most probable", "'a'", "'d'"))
     with faults.wrong_acceptance_ratio():
         assert main(command) == 1
+
+
+def test_a_cmdstan_that_cannot_compile_gives_way_to_stanli(prophet, monkeypatch, tmp_path, capsys):
+    monkeypatch.setenv("CMDSTAN", str(next(prophet.glob("cmdstan-*"))))
+    monkeypatch.setattr("platformdirs.user_cache_path", lambda name: tmp_path)
+    X, y = frame(p=3)
+    X.assign(y=y).to_csv(tmp_path / "data.csv", index=False)
+    command = ["check", str(tmp_path / "data.csv"), "--response", "y", "--seed", "1"]
+    assert main(command) == 0
+    assert "cannot compile" in capsys.readouterr().err
+    assert main([*command, "--runner", "cmdstan"]) == 2
+
+
+def test_two_fits_do_not_build_at_once(prophet, monkeypatch, tmp_path):
+    monkeypatch.setenv("CMDSTAN", str(next(prophet.glob("cmdstan-*"))))
+    monkeypatch.setattr("platformdirs.user_cache_path", lambda name: tmp_path)
+    events = []
+
+    def build(stan_file):
+        events.append("start")
+        time.sleep(0.3)
+        events.append("end")
+        raise ValueError("no compiler")
+
+    monkeypatch.setattr("cmdstanpy.CmdStanModel", build)
+    with ThreadPoolExecutor(2) as pool:
+        for _ in range(2):
+            pool.submit(ss.regress, *small(p=2), method="stan", runner="cmdstan")
+    assert events == ["start", "end"] * 2

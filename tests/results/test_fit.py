@@ -7,6 +7,7 @@ import pytest
 from helpers import frame
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib import pyplot
 from scipy import stats
 
 import stanspike as ss
@@ -112,3 +113,16 @@ def test_changing_what_a_fit_returned_leaves_it_alone(fit):
     pip.iloc[:] = 0
     pd.testing.assert_frame_equal(fit.summary(), before)
     assert repr(fit).splitlines()[0].endswith(": converged")
+
+
+def test_arviz_plots_under_another_dimension(fit):
+    plots = ["plot_forest", "plot_trace"] + ["plot_ridge", "plot_trace_dist"] * (not az.__version__.startswith("0."))
+    for result, name in ((fit, "coefficient"), (ss.sparse_pca(X, scale=True, seed=0), "loading")):
+        data = result.to_arviz(["a", "d"], dimension="term")
+        assert list(data.posterior["term"].values) == ["a", "d"]
+        for plot in plots:
+            getattr(az, plot)(data, var_names=[name])
+            assert pyplot.gcf().axes
+            pyplot.close("all")
+    with pytest.raises(ValueError, match="dimension must be"):
+        fit.to_arviz(dimension="chain")

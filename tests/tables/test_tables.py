@@ -135,7 +135,7 @@ def test_every_command_uses_the_one_reader(write, capsys, monkeypatch, command):
         (CLEAN.replace("2.25", '"2.25'), "ine 3"),
         (CLEAN.replace("price", "y"), "duplicate column names: 'y'"),
         (CLEAN.replace("price", ""), "Column 3 has values but no name"),
-        (CLEAN.replace("y,", "Y,"), "Did you mean 'Y'"),
+        (CLEAN.replace("y,", "yy,"), "Did you mean 'yy'"),
         ("\n".join(LINES), "no header"),
         (HEAD, "no rows of data"),
         ("", "empty"),

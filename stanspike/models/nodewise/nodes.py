@@ -10,7 +10,7 @@ from ...core.design import Design
 from ...core.draws import Posterior
 from ...core.linear_problem import LinearProblem
 from ...core.priors import Prior, Selection, resolve_selection
-from ...frames.schema import Name
+from ...frames.labels import Name
 from ...likelihoods import find_family
 from ...mcmc.linear.sampler import joint_root
 from ...runtime.compiled import Array

@@ -12,7 +12,7 @@ from ...core.priors import Selection
 from ...runtime.compiled import Array
 from ...runtime.errors import InputError
 from ...runtime.settings import Settings
-from .runners import Request, choose_runner, run_program
+from .runners import BuildError, Request, choose_runner, run_program
 
 MOST_FREE = 12
 _MOST_ENTRIES = 2**22  # in the arrays that one gradient touches
@@ -51,17 +51,22 @@ def list_models(selection: Selection, cost: int) -> tuple[Array, Array, Array]:
 
 def run_stan(job: StanJob, p: int, settings: Settings, runner: str = "auto") -> Posterior:
     """With ``draws=None``, a run that falls short is repeated, longer and with smaller steps."""
-    runner = choose_runner(runner)
+    asked, runner, notes = runner, choose_runner(runner), list[str]()
     request = Request(
         settings.chains, settings.draws or 1000, int(settings.rng("stan").integers(2**31)), settings.threads
     )
     while True:
-        draws = run_program(
-            job.program, job.data, runner, request, ("inclusion", "included", "coefficient", "theta", *job.scalars)
-        )
+        try:
+            names = ("inclusion", "included", "coefficient", "theta", *job.scalars)
+            draws = run_program(job.program, job.data, runner, request, names)
+        except BuildError as error:
+            if asked == "cmdstan":
+                raise InputError(f"{error} runner='stanli' needs no installation.") from error
+            runner, notes = "stanli", [f"{error} Stan ran through stanli."]
+            continue
         result = _judge(job, draws, p, settings)
         if settings.draws or not result.doubts or request.draws >= _MOST_DRAWS:
-            result.info |= {"runner": runner, "program": job.program}
+            result.info |= {"runner": runner, "program": job.program, "notes": notes}
             return result
         needed = request.draws * max(2, 1.3 * (result.mcse.max() / settings.tolerance) ** 2)
         acceptance = 1 - (1 - request.acceptance) / (5 if result.info["divergences"] else 1)

@@ -1,7 +1,6 @@
 """Run a Stan program through CmdStan or stanli, and return its draws in one form."""
 
 import hashlib
-import logging
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,6 +11,8 @@ import numpy as np
 from ...runtime.compiled import Array
 from ...runtime.errors import InputError, check_choice
 from ...runtime.files import atomic_write
+from ...runtime.folders import first_writable, user_caches
+from ...runtime.quiet import muted
 
 
 class Request(NamedTuple):
@@ -43,6 +44,10 @@ def cmdstan_problem() -> str | None:
     return None
 
 
+class BuildError(Exception):
+    """CmdStan is here, but cannot compile."""
+
+
 def choose_runner(runner: str) -> str:
     if check_choice("runner", runner, ("auto", "cmdstan", "stanli")) == "stanli":
         return runner
@@ -54,42 +59,52 @@ def choose_runner(runner: str) -> str:
 
 def cached_source(program: Path, toolchain: str) -> Path:
     """A copy of the program in the user's cache, since CmdStan compiles beside it and the package may be read-only."""
-    from platformdirs import user_cache_path
-
     code = program.read_bytes()
-    folder = user_cache_path("stanspike") / hashlib.sha256(code + toolchain.encode()).hexdigest()[:16]
-    folder.mkdir(parents=True, exist_ok=True)
+    name = hashlib.sha256(code + toolchain.encode()).hexdigest()[:16]
+    if (folder := first_writable(cache / name for cache in user_caches())) is None:
+        raise OSError("neither the user's cache nor the temporary folder can be written")
     if not (folder / program.name).exists():  # rewriting it would look like a change, and recompile
         with atomic_write(folder / program.name) as stream:
             stream.write(code)
     return folder / program.name
 
 
+def _build(name: str) -> Any:
+    """The compiled program. A lock keeps other threads and processes from building it, or running half of it."""
+    import cmdstanpy
+    from filelock import FileLock
+
+    try:
+        with muted("cmdstanpy"):
+            source = cached_source(program_path(name), f"{cmdstanpy.cmdstan_path()} {cmdstanpy.cmdstan_version()}")
+            with FileLock(source.with_suffix(".lock")):
+                return cmdstanpy.CmdStanModel(stan_file=source)
+    except (ValueError, RuntimeError, OSError) as error:
+        lines = [line.strip() for line in str(error).splitlines() if line.strip()]
+        cause = next((line for line in lines if "***" in line), lines[-1] if lines else repr(error))
+        raise BuildError(f"The CmdStan at {cmdstanpy.cmdstan_path()} cannot compile ({cause[:200]}).") from error
+
+
 def sample_cmdstan(
     model: Any, data: dict[str, Any], request: Request, names: Iterable[str], inits: Any = 0.5
 ) -> dict[str, Array]:
     """Run a compiled ``CmdStanModel``."""
-    logger = logging.getLogger("cmdstanpy")
-    disabled, logger.disabled = logger.disabled, True  # divergences reach the user through the verdict
-    try:
-        with tempfile.TemporaryDirectory() as folder:
-            fit = model.sample(
-                data=data,
-                chains=request.chains,
-                parallel_chains=request.threads,
-                seed=request.seed,
-                iter_warmup=request.warmup,
-                iter_sampling=request.draws,
-                inits=inits,
-                sig_figs=12,
-                adapt_delta=request.acceptance,
-                output_dir=folder,
-                show_progress=False,
-            )
-            columns = {name: fit.stan_variable(name) for name in names}
-            columns["divergent__"] = fit.method_variables()["divergent__"].T.ravel()
-    finally:
-        logger.disabled = disabled
+    with muted("cmdstanpy"), tempfile.TemporaryDirectory() as folder:  # divergences reach the user through the verdict
+        fit = model.sample(
+            data=data,
+            chains=request.chains,
+            parallel_chains=request.threads,
+            seed=request.seed,
+            iter_warmup=request.warmup,
+            iter_sampling=request.draws,
+            inits=inits,
+            sig_figs=12,
+            adapt_delta=request.acceptance,
+            output_dir=folder,
+            show_progress=False,
+        )
+        columns = {name: fit.stan_variable(name) for name in names}
+        columns["divergent__"] = fit.method_variables()["divergent__"].T.ravel()
     return columns
 
 
@@ -98,10 +113,7 @@ def run_program(
 ) -> dict[str, Array]:
     """The named variables and ``divergent__``, each with one row a draw, chain after chain."""
     if runner == "cmdstan":
-        import cmdstanpy
-
-        source = cached_source(program_path(name), f"{cmdstanpy.cmdstan_path()} {cmdstanpy.cmdstan_version()}")
-        return sample_cmdstan(cmdstanpy.CmdStanModel(stan_file=source), data, request, names)
+        return sample_cmdstan(_build(name), data, request, names)
 
     import stanli
 
