@@ -6,7 +6,7 @@ The names in ``__all__`` are the public interface; every module below is private
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .runtime.errors import ConvergenceWarning, InputError, StanspikeWarning
+from .runtime.errors import ConvergenceWarning, InputError, ModelWarning, StanspikeWarning
 from .runtime.version import __version__
 
 if TYPE_CHECKING:
@@ -48,6 +48,7 @@ __all__ = [
     "Graph",
     "InputError",
     "InvGamma",
+    "ModelWarning",
     "Prior",
     "SpikeSlabClassifier",
     "SpikeSlabGraph",

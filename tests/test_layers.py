@@ -8,6 +8,7 @@ LAYERS = [
     "core",
     "frames",
     "likelihoods",
+    "dependence checks",
     "mcmc variational reference theory",
     "results",
     "models",

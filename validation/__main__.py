@@ -17,6 +17,7 @@ CHECKS = [
     "agreement",
     "calibration",
     "probabilities",
+    "honesty",
     "sparsity",
     "contraction",
     "selection",

@@ -1,5 +1,6 @@
 """The design matrix on the scale that the prior speaks of, with bounded access to its Gram matrix."""
 
+import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -98,6 +99,18 @@ class Design:
         self.usable = np.isfinite(spread) & (spread > 1e-15 * np.abs(center))
         self.scale = np.where(self.usable & standardize, spread, 1.0)
         self.diagonal = n * (np.where(self.usable, spread, 0.0) / self.scale) ** 2
+
+    def tempered(self, temperature: float) -> "Design":
+        """The same columns with every row's weight divided by the temperature."""
+        if temperature == 1:
+            return self
+        other, gain = copy.copy(self), self.columns.row_gain if len(self.columns.row_gain) else np.ones(self.rows)
+        other.n, other.diagonal = self.n / temperature, self.diagonal / temperature
+        other.columns = self.columns._replace(row_gain=gain / np.sqrt(temperature))
+        other.__dict__.pop("gram", None)
+        if self.has_full_gram:
+            other.gram = Gram(self.gram.slot, self.gram.rows / temperature, other.diagonal, other.columns)
+        return other
 
     def parts(self, entries: int = _BLOCK) -> list[slice]:
         """Consecutive slices of the columns, each with about this many entries."""

@@ -38,6 +38,7 @@ class Draws:
 
     @classmethod
     def from_ragged(cls, ragged: Ragged, chains: int, p: int, names: Sequence[str]) -> "Draws":
+        """Scalars beyond the ``names`` are dropped."""
         starts = np.concatenate([[0], np.cumsum(ragged.sizes)])
         matrix = sparse.csr_array((ragged.values, ragged.indices, starts), shape=(len(ragged.sizes), p))
         return cls(chains, matrix, {name: ragged.scalars[:, k].copy() for k, name in enumerate(names)})
@@ -95,3 +96,6 @@ class Posterior:
 
     def doubt(self, sentence: str, variables: Array | None = None) -> None:
         self.doubts.append((sentence, np.empty(0, dtype=int) if variables is None else variables))
+
+    def note(self, *sentences: str) -> None:
+        self.info.setdefault("notes", []).extend(sentences)

@@ -1,4 +1,4 @@
-"""exp and log1p as plain arithmetic, good to about 1e-13.
+"""exp and log as plain arithmetic, good to about 1e-13.
 
 The C library's versions are calls, which keep a loop over rows from being vectorized; with these it runs several times
 faster.
@@ -45,3 +45,12 @@ def fast_log1p(x: float) -> float:
     for term in range(len(_ATANH)):
         series = series * (z * z) + _ATANH[term]
     return series * z
+
+
+@inline
+def fast_log(x: float) -> float:
+    """For x ≥ 1. Infinity gives a large number."""
+    bits = np.float64(x).view(np.int64)
+    exponent = np.int64((bits >> 52) | (1075 << 52)).view(np.float64) - (2.0**52 + 1023)
+    fraction = np.int64((bits & (2**52 - 1)) | (1023 << 52)).view(np.float64)
+    return exponent * 0.6931471805599453 + fast_log1p(fraction - 1)

@@ -35,8 +35,12 @@ def label(value: Any) -> str:
 
 def labels(series: pd.Series) -> pd.Series:
     """The cells as trimmed text, with blanks missing."""
-    text = series.astype(object).map(label, na_action="ignore").astype(object)
-    return text.where(text != "")
+    try:
+        codes, distinct = pd.factorize(series)
+    except TypeError:
+        raise InputError(f"Column {series.name!r} holds lists or records. Unnest it, or leave it out.") from None
+    text = np.array([label(value) or np.nan for value in distinct.tolist()] + [np.nan], dtype=object)
+    return pd.Series(text[codes], series.index, object, series.name)
 
 
 def is_plain_number(dtype: Any) -> bool:
@@ -68,8 +72,6 @@ def classify(series: pd.Series) -> str:
         return "empty"
     if types.is_numeric_dtype(series.dtype) or types.is_bool_dtype(series.dtype):
         return "number"
-    if isinstance(series.dropna().iloc[0], list | dict | np.ndarray):
-        raise InputError(f"Column {series.name!r} holds lists or records. Unnest it, or leave it out.")
     if isinstance(series.dropna().iloc[0], datetime.date | datetime.time | datetime.timedelta | pd.Period):
         return "date"
     text = labels(series).dropna()

@@ -1,7 +1,7 @@
 """A table and its companion vectors, checked against each other and rid of missing values."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..core.design import Design
 from ..runtime.compiled import Array
-from ..runtime.errors import InputError, check_choice, listing, warn
+from ..runtime.errors import InputError, check_choice, listing, suggestion, warn
 from . import cells
 from .labels import Name, labelled, refuse_reordered
 from .schema import Schema, as_table, from_polars
@@ -19,11 +19,49 @@ _ADVICE = " Use missing='drop' to leave such rows out, or missing='mean' to fill
 
 
 @dataclass
+class WithMarkers:
+    """A table, and columns that were kept out of it but that the checks may look at."""
+
+    table: pd.DataFrame
+    markers: pd.DataFrame
+
+
+def take_named(X: Any, vectors: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """Where a vector is given as the name of a column, that column is taken out of X."""
+    names = {role: name for role, name in vectors.items() if isinstance(name, str)}
+    if not names:
+        return X, vectors
+    table = as_table(X, "X")
+    for role, name in names.items():
+        if name not in (known := getattr(table, "columns", [])):
+            raise InputError(f"{role} names {name!r}, which is not a column of X.{suggestion(name, known)}")
+    return table.drop(columns=list(names.values())), vectors | {role: table[name] for role, name in names.items()}
+
+
+def _markers(table: Any, schema: Schema) -> dict[Name, pd.Series]:
+    """The columns that were left out, the categorical ones, and the first few of whole numbers."""
+    if not isinstance(table, pd.DataFrame):
+        return {}
+    left_out = (
+        table.columns.difference(pd.Index(schema.columns), sort=False) if len(schema.columns) < table.shape[1] else []
+    )
+    whole = [name for name, dtype in table.iloc[:, :200].dtypes.items() if dtype.kind in "iu"][:10]
+    return {name: table[name] for name in [*left_out, *schema.levels, *whole]}
+
+
+@dataclass
 class Dataset:
     values: Any  # dense or sparse, finite
     schema: Schema
     vectors: dict[str, pd.Series]
     notices: list[str]
+    source: tuple[pd.Index, bool, Array] = field(default_factory=lambda: (pd.Index([]), False, np.empty(0, dtype=int)))
+    """The table's row labels, whether they are the user's, and the positions of the rows that were kept."""
+    markers: dict[Name, pd.Series] = field(default_factory=dict)  # columns that might mark clusters or give an order
+
+    def labels(self) -> list[str] | None:
+        rows, framed, kept = self.source
+        return [str(own) for own in rows[kept]] if framed else None
 
     def notice(self, sentence: str) -> None:
         self.notices.append(sentence)
@@ -60,7 +98,7 @@ def as_vector(data: Any, what: str, rows: pd.Index, check_index: bool) -> pd.Ser
     if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
         data = data.iloc[:, 0]
     if not isinstance(data, pd.Series):
-        if not isinstance(data, pd.Categorical | np.ma.MaskedArray):
+        if not isinstance(data, pd.api.extensions.ExtensionArray | pd.Index | np.ma.MaskedArray):
             data = np.asarray(data, dtype=object if isinstance(data, list) else None)
             data = np.full(len(rows), data) if data.ndim == 0 and what != "y" else data
             data = data[:, 0] if data.ndim == 2 and data.shape[1] == 1 else data
@@ -119,6 +157,7 @@ def prepare(
 ) -> Dataset:
     """Encode ``X`` and line ``vectors`` up with it. Whatever is left out or filled in is counted in a notice."""
     check_choice("missing", missing, ("raise", "drop", "mean"))
+    X, markers = (X.table, dict(X.markers.items())) if isinstance(X, WithMarkers) else (X, {})
     table, notices = as_table(X, what), list[str]()
     rows = row_index(table)
     if len(rows) < 2:
@@ -140,7 +179,9 @@ def prepare(
         raise InputError(f"Column {schema.names[column]!r} has only missing values. Leave it out.")
     keep = np.ones(len(rows), dtype=bool)
     for name, own in series.items():
-        absent = (own if cells.is_plain_number(own.dtype) else cells.labels(own)).isna().to_numpy()
+        absent = (
+            (own if cells.is_plain_number(own.dtype) or own.dtype.kind in "mM" else cells.labels(own)).isna().to_numpy()
+        )
         if missing == "raise" and absent.any():
             raise InputError(
                 f"{name} has a missing value (NaN) in {cells.place(own, absent.argmax())}. "
@@ -156,14 +197,17 @@ def prepare(
         if len(i):
             filled = listing(schema.names[column] for column in np.unique(j))
             notices.append(f"Filled {len(i)} missing values with their column's mean, in {filled}.")
+    markers |= _markers(table, schema)
     if not keep.all():
+        markers = {name: own[keep] for name, own in markers.items()}
         if keep.sum() < 2:
             raise InputError(f"Only {keep.sum()} of {len(rows)} rows have no missing value. Try missing='mean'.")
         notices.append(f"Dropped {(~keep).sum()} of {len(rows)} rows for missing values.")
         values, series = values[keep], {name: own[keep] for name, own in series.items()}
     for sentence in notices:
         warn(sentence)
-    return Dataset(values, schema, series, notices)
+    source = rows, isinstance(X, pd.DataFrame | pd.Series), np.flatnonzero(keep)
+    return Dataset(values, schema, series, notices, source, markers)
 
 
 def encode_new(schema: Schema, X: Any) -> tuple[Any, pd.Index]:

@@ -14,11 +14,13 @@ from ..frames.dataset import finite
 from ..runtime.compiled import Array, Rng, c_function
 from ..runtime.errors import InputError
 
-_VECTOR = types.CPointer(types.float64)
-_SIGNATURE = types.float64(types.int64, _VECTOR, _VECTOR, _VECTOR, types.float64, types.int64, _VECTOR)
+SMALLEST_SCALE = 1e-6  # of y's spread; a perfect fit would drive a learned scale to zero
 
-#: Compiles ``f(n, eta, y, weights, log_parameter, complete, score)``, which returns ℓ and writes ∂ℓ/∂η into ``score``.
-#: ``y`` is ``Observed.data``. Terms without η, the parameter's log prior among them, are needed only when ``complete``.
+_VECTOR = types.CPointer(types.float64)
+_SIGNATURE = types.float64(types.int64, _VECTOR, _VECTOR, _VECTOR, _VECTOR, types.int64, _VECTOR)
+
+#: Compiles ``f(n, eta, y, weights, log_parameters, complete, score)``, which returns ℓ and writes ∂ℓ/∂η into ``score``.
+#: ``y`` is ``Observed.data``. Terms without η, the parameters' log prior among them, are needed only when ``complete``.
 log_likelihood: Callable[[Any], Any] = c_function(_SIGNATURE)
 
 
@@ -43,7 +45,7 @@ class Observed:
     start: float = 0.0  # a first value of the intercept
     origin: float = 0.0  # the engine's η, times unit, plus origin, is the user's
     unit: float = 1.0
-    parameter: float | None = None  # a first value of the family's own parameter, if it is learned
+    parameters: tuple[float, ...] = ()  # first values of the family's own parameters, if they are learned
     notes: list[str] = field(default_factory=list)
 
 
@@ -56,8 +58,9 @@ class Family:
 
     compiled: ClassVar[Any] = None
     default_slab: ClassVar[InvGamma]
-    linear: ClassVar[bool] = False  # whether ``mean`` is η itself, and the parameter is in its units
-    parameter: ClassVar[str | None] = None  # the name of a positive parameter that the family learns
+    linear: ClassVar[bool] = False  # whether ``mean`` is η itself, and the first parameter is in its units
+    parameters: ClassVar[tuple[str, ...]] = ()  # the names of up to two positive parameters that the family learns
+    rigid: ClassVar[bool] = False  # whether the mean alone fixes the variance
     options: ClassVar[tuple[str, ...]] = ()  # which of trials, quantile and noise_variance it takes
     stan_code: ClassVar[int | None] = None  # its number in stan/glm.stan
 
@@ -69,13 +72,20 @@ class Family:
         """Check the response."""
         raise NotImplementedError
 
-    def information(self, eta: Array, y: Array, parameter: float) -> Array:
+    def information(self, eta: Array, y: Array, parameters: Array) -> Array:
         """About −∂²ℓ/∂η² for each row of unit weight. It shapes proposals, so an error costs only speed."""
         raise NotImplementedError
 
-    def misfit(self, eta: Array, observed: Observed, weights: Array) -> str | None:
-        """A warning, if the fitted η shows that the family overstates the evidence."""
-        return None
+    def sensitivity(self, eta: Array, y: Array, parameters: Array, columns: Array) -> Array:
+        """The same for a sandwich variance, so fitted to the data at hand. ``columns`` has the model's as rows."""
+        return self.information(eta, y, parameters)
+
+    def score(self, eta: Array, data: Array, weights: Array, parameters: Array) -> Array:
+        """∂ℓ/∂η for each row, from the compiled ℓ."""
+        score = np.empty(len(eta))
+        arrays = (np.array(own, dtype=float) for own in (eta, data, weights, np.log(parameters)))
+        self.compiled.ctypes(len(eta), *map(np.ctypeslib.as_ctypes, arrays), 0, np.ctypeslib.as_ctypes(score))
+        return score
 
     def mean(self, eta: Array) -> Array:
         return eta

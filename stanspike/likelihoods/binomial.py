@@ -17,7 +17,7 @@ from .base import Family, Given, Observed, counts, log_likelihood, refuse_where
 
 
 @log_likelihood
-def _rows(n: int, eta: Any, y: Any, weights: Any, _parameter: float, _complete: int, score: Any) -> float:
+def _rows(n: int, eta: Any, y: Any, weights: Any, _parameters: Any, _complete: int, score: Any) -> float:
     total = 0.0
     for i in range(n):
         value, share, weight = eta[i], y[i], weights[i]
@@ -35,6 +35,7 @@ class Binomial(Family):
     # Odds ratios around 2.5 a standard deviation. Shape 3 keeps the coefficients' variance finite under separation.
     default_slab = InvGamma(3, 3)
     options = ("trials",)
+    rigid = True
     stan_code = 1
 
     def observe(self, given: Given) -> Observed:
@@ -74,7 +75,7 @@ class Binomial(Family):
         self.labels = levels
         return (text == levels[-1]).to_numpy(float)
 
-    def information(self, eta: Array, y: Array, parameter: float) -> Array:
+    def information(self, eta: Array, y: Array, parameters: Array) -> Array:
         return special.expit(eta) * special.expit(-eta)
 
     def mean(self, eta: Array) -> Array:

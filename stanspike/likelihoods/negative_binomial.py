@@ -14,7 +14,8 @@ from .base import Family, Given, Observed, draw_counts, exp, log_likelihood, obs
 
 
 @log_likelihood
-def _rows(n: int, eta: Any, y: Any, weights: Any, log_dispersion: float, complete: int, score: Any) -> float:
+def _rows(n: int, eta: Any, y: Any, weights: Any, log_parameters: Any, complete: int, score: Any) -> float:
+    log_dispersion = log_parameters[0]
     total, size = 0.0, np.exp(-log_dispersion)
     for i in range(n):
         odds, count, weight = eta[i] + log_dispersion, y[i], weights[i]
@@ -37,16 +38,16 @@ def _rows(n: int, eta: Any, y: Any, weights: Any, log_dispersion: float, complet
 class NegativeBinomial(Family):
     compiled = _rows
     default_slab = InvGamma(2, 0.2)  # as for Poisson counts
-    parameter = "dispersion"
+    parameters = ("dispersion",)
 
     def observe(self, given: Given) -> Observed:
         observed = observe_counts(given)
         distinct, which = np.unique(observed.y, return_inverse=True)
         data = np.concatenate([observed.y, [len(distinct)], distinct, np.bincount(which, given.weights)])
-        return replace(observed, data=data, parameter=1.0)
+        return replace(observed, data=data, parameters=(1.0,))
 
-    def information(self, eta: Array, y: Array, parameter: float) -> Array:
-        return special.expit(eta + np.log(parameter)) / parameter
+    def information(self, eta: Array, y: Array, parameters: Array) -> Array:
+        return special.expit(eta + np.log(parameters[0])) / parameters[0]
 
     def mean(self, eta: Array) -> Array:
         return exp(eta)

@@ -13,7 +13,7 @@ from .base import Family, Given, Observed, draw_counts, exp, log_likelihood, obs
 
 
 @log_likelihood
-def _rows(n: int, eta: Any, y: Any, weights: Any, _parameter: float, _complete: int, score: Any) -> float:
+def _rows(n: int, eta: Any, y: Any, weights: Any, _parameters: Any, _complete: int, score: Any) -> float:
     total = 0.0
     for i in range(n):  # measured from η = log y, so that large counts do not cancel
         gap, size = min(eta[i] - y[n + i], 300.0), max(y[i], 1.0)
@@ -26,23 +26,15 @@ def _rows(n: int, eta: Any, y: Any, weights: Any, _parameter: float, _complete: 
 class Poisson(Family):
     compiled = _rows
     default_slab = InvGamma(2, 0.2)  # rate ratios around 1.4 a standard deviation
+    rigid = True
     stan_code = 2
 
     def observe(self, given: Given) -> Observed:
         observed = observe_counts(given)
         return replace(observed, data=np.append(observed.y, np.log(np.maximum(observed.y, 1))))
 
-    def information(self, eta: Array, y: Array, parameter: float) -> Array:
+    def information(self, eta: Array, y: Array, parameters: Array) -> Array:
         return np.minimum(exp(eta), 10 * y.max())
-
-    def misfit(self, eta: Array, observed: Observed, weights: Array) -> str | None:
-        ratio = np.average((observed.y - exp(eta)) ** 2 / np.maximum(exp(eta), 0.1), weights=weights)
-        if ratio < 1.5 + 4 * np.sqrt(2 / weights.sum()):
-            return None
-        return (
-            f"The counts vary {ratio:.3g} times as much as Poisson counts do, so these probabilities are too high "
-            "and the intervals too narrow. Use family='negative_binomial'."
-        )
 
     def mean(self, eta: Array) -> Array:
         return exp(eta)

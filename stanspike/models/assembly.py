@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..checks.finding import Finding
 from ..core.draws import Draws, Posterior
 from ..core.priors import Prior, Selection, resolve_selection
+from ..dependence.effects import KinshipEffects, PanelEffects
 from ..frames.labels import clean_name
 from ..frames.schema import Schema
 from ..likelihoods.base import Family
@@ -88,6 +90,8 @@ class Solved:
     spike_precision: float
     family: Family | None = None
     training: Training | None = None
+    working: Callable[[], Any] = lambda: None  # makes the ``Working`` model that the checks read
+    effects: PanelEffects | KinshipEffects | None = None
 
 
 @dataclass
@@ -98,6 +102,7 @@ class Run:
     settings: Settings
     notes: list[str] = field(default_factory=list)
     info: dict[str, Any] = field(default_factory=dict)
+    findings: dict[str, Finding] | None = None  # None if the model was not checked
 
 
 def assemble(solved: Solved, variables: Variables, run: Run) -> Fit:
@@ -116,6 +121,7 @@ def assemble(solved: Solved, variables: Variables, run: Run) -> Fit:
     candidates = np.sort(candidates[np.argsort(-posterior.pip[candidates], kind="stable")[:_MOST_CANDIDATES]])
     names = variables.schema.names
     verdict = Verdict.of(posterior, run.method, names.__getitem__, run.notes, seed=run.settings.seed, **run.info)
+    verdict.findings = run.findings
     estimates = Estimates(
         pip=posterior.pip,
         mcse=posterior.mcse,
@@ -125,6 +131,6 @@ def assemble(solved: Solved, variables: Variables, run: Run) -> Fit:
         spike_sd=gain / np.sqrt(solved.spike_precision),
     )
     likely = Candidates(selection.always, candidates, variables.correlation(candidates).astype(np.float32))
-    fit = Fit(verdict, variables.schema, estimates, likely, solved.family, solved.training)
+    fit = Fit(verdict, variables.schema, estimates, likely, solved.family, solved.training, solved.effects)
     verdict.announce()
     return fit

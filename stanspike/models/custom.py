@@ -82,7 +82,7 @@ def sample(
     def correlation(variables: Array) -> Array:
         """Of the variables' effects on ℓ, which is that of the columns in a regression."""
         draw = posterior.draws.coefficients[[-1]].tocoo()
-        point = Point(draw.col.astype(np.int64), draw.data, 1.0)
+        point = Point(draw.col.astype(np.int64), draw.data)
         top = np.argsort(-posterior.pip[variables], kind="stable")[:100]
         block = target.curvature([point], variables[top], np.sqrt(slab.variance))[0][:-1, :-1]
         result, root = np.eye(len(variables)), np.sqrt(np.maximum(block.diagonal(), 1e-300))
@@ -92,5 +92,5 @@ def sample(
     return assemble(
         Solved(posterior, Units(np.zeros(p), np.ones(p)), prior.spike_precision or np.inf),
         Variables(schema, selection, correlation),
-        Run(method, settings, info={"temperature": float(temperature)}),
+        Run(method, settings, info={"temperature": float(temperature)}, findings={}),
     )

@@ -77,9 +77,8 @@ def solve_general(
         posterior = _audited(literal, production, settings)
     else:
         posterior = run_chains(production, settings)
-    for name, present in (("intercept", target.intercept), ("parameter", None)):
-        if present is None:
-            posterior.draws.scalars.pop(name, None)
+    if target.intercept is None:
+        del posterior.draws.scalars["intercept"]
     return posterior
 
 

@@ -1,19 +1,34 @@
 """Sparse regression on a table."""
 
+from functools import partial
 from typing import Any
 
+import numpy as np
+
+from ..checks.subspace import missing_dimensions
 from ..core.priors import Prior
-from ..frames.dataset import prepare
+from ..dependence.base import Covariance
+from ..dependence.panel import Panel
+from ..dependence.spectral import Spectral
+from ..frames import cells
+from ..frames.dataset import Dataset, prepare, take_named
 from ..frames.schema import as_list
+from ..frames.structure import read_kinship
 from ..likelihoods import find_family
 from ..likelihoods.base import Family
 from ..results.fit import Fit
-from ..runtime.errors import InputError
+from ..runtime.errors import InputError, check_choice, check_count, check_positive
 from ..runtime.settings import Settings
 from ..runtime.threads import single_threaded_blas
 from .assembly import Run, Variables, assemble, checked_prior, locate_template, selection_for
+from .checking import check, subspace_finding
+from .dependent import Dependent
 from .methods import method_options
-from .responses import Regression, Rows, solve_family, solve_gaussian
+from .responses import Regression, solve_family, solve_gaussian
+from .rows import Rows, check_combination
+from .tempering import calibrated
+
+MOST_RELATED = 20_000
 
 
 def regress(
@@ -43,6 +58,14 @@ def regress(
     template: Any = None,
     starts: int | None = None,
     max_sweeps: int | None = None,
+    clusters: Any = None,
+    time: Any = None,
+    kinship: Any = None,
+    background: bool = False,
+    sampling_weights: Any = None,
+    temperature: float | str | None = None,
+    adjusted_for: int = 0,
+    checks: bool = True,
 ) -> Fit:
     """Find which columns of ``X`` matter for ``y``, and how sure that is.
 
@@ -51,7 +74,7 @@ def regress(
     X : DataFrame, array or sparse matrix of shape (n, p)
         Never modified. Categorical columns of a frame become indicators.
     y : array of shape (n,)
-    family : {"gaussian", "binomial", "poisson", "negative_binomial", "quantile"}
+    family : {"gaussian", "student", "binomial", "poisson", "negative_binomial", "quantile"}
     prior : Prior, optional
         By default the inclusion rate, the slab variance and the noise are all learned.
     method : str
@@ -63,7 +86,7 @@ def regress(
     standardize : bool
         Scale the columns to x'x = n, so that the prior does not depend on their units.
     weights : array of shape (n,), optional
-        Multiplies each row's log likelihood: a weight of 2 counts the row twice.
+        Multiplies each row's log likelihood: a weight of 2 counts the row twice. Not for survey weights.
     offset : array of shape (n,), optional
         Added to the linear predictor.
     chains : int
@@ -93,11 +116,28 @@ def regress(
         padded to 100 with the columns most correlated with its residual.
     starts, max_sweeps : int, optional
         For the variational methods: how many starts to take the best of (3), and the most sweeps for each (1000).
+    clusters : array of shape (n,), or the name of a column of X, optional
+        Rows that share a label share noise. With ``sampling_weights``, they are the primary sampling units.
+    time : array of shape (n,), or the name of a column of X, optional
+        Numbers or dates, in any order. The noise is an AR(1) series, or one in each cluster.
+    kinship : array or DataFrame of shape (n, n), optional
+        The noise has covariance σ²I + τ²K. A frame is matched to X's rows by label.
+    background : bool
+        Allow for small effects of all the columns, as a kinship of XX'/p.
+    sampling_weights : array of shape (n,), or the name of a column of X, optional
+        Relative weights, as of a survey. The uncertainty is design-based.
+    temperature : float or "auto", optional
+        Sample ℓ/T. ``"auto"`` matches the posterior to the sandwich variance. The default is 1, except for
+        ``"quantile"`` with a learned scale and for ``sampling_weights``, where it is ``"auto"``.
+    adjusted_for : int
+        How many covariates, besides an intercept, were regressed out of X and y beforehand.
+    checks : bool
+        Check that the model suits the data. An unchecked fit is not ``trusted``.
 
     Returns
     -------
     Fit
-        If ``converged`` is false, a ``ConvergenceWarning`` has said why.
+        If ``trusted`` is false, a ``ConvergenceWarning`` or a ``ModelWarning`` has said why.
     """
     likelihood, prior = _family(family, quantile, trials), checked_prior(prior)
     options = method_options(
@@ -107,23 +147,58 @@ def regress(
     always = as_list(always, "always")
     if y is None:
         raise InputError("y is None, but a regression needs a response.")
-    data = prepare(X, {"y": y, "weights": weights, "offset": offset, "trials": trials}, missing, reference=list(always))
-    rows = Rows.of(data)
-    options = locate_template(options, data.schema)
-    with single_threaded_blas():
-        design = data.design(rows.multiplicity, intercept, standardize, settings.threads)
-        selection = selection_for(prior, data.schema, design.usable, always)
-        solve = solve_gaussian if family == "gaussian" else solve_family
-        solved = solve(
-            Regression(design, rows, likelihood, bool(intercept), prior, selection, data.values),
-            method,
-            settings,
-            **options,
+    structure = {"clusters": clusters, "time": time, "sampling_weights": sampling_weights}
+    stated = check_count("adjusted_for", adjusted_for, least=0)
+    given = {
+        name for name, value in (structure | {"weights": weights, "kinship": kinship}).items() if value is not None
+    }
+    given |= {name for name, value in (("background", background), ("adjusted_for", stated)) if value}
+    check_combination(given, family)
+    if temperature is None:
+        temperature = (
+            "auto" if "sampling_weights" in given or (family == "quantile" and not prior.noise_variance) else 1
         )
-        for sentence in solved.posterior.info.pop("cautions", []):
-            data.notice(sentence)
-        run = Run(method, settings, data.notices, {"n": design.n, "offset": offset is not None})
+    if isinstance(temperature, str):
+        given.add(check_choice("temperature, if not a number,", temperature, ["auto"]))
+    X, structure = take_named(X, structure)
+    vectors = {"y": y, "weights": weights, "offset": offset, "trials": trials} | structure
+    data = prepare(X, vectors, missing, reference=list(always))
+    rows, options = Rows.of(data), locate_template(options, data.schema)
+    with single_threaded_blas():
+        dependent = bool(given & {"clusters", "time", "kinship", "background"}) and rows.relative is None
+        design = data.design(None if dependent else rows.multiplicity, intercept, standardize, settings.threads)
+        selection = selection_for(prior, data.schema, design.usable, always)
+        r = Regression(design, rows, likelihood, bool(intercept), prior, selection, data.values, stated)
+        findings = {}
+        if checks and family == "gaussian" and given <= {"auto", "adjusted_for"}:
+            r.lost = max(missing_dimensions(design, r.gaussian()[1], r.intercept), stated)
+            findings["subspace"] = subspace_finding(r, stated)
+        solve: Any = partial(solve_gaussian if family == "gaussian" else solve_family, r)
+        if dependent:
+            solve = Dependent(r, _covariance(r, data, kinship), data.labels() if "kinship" in given else None).solve
+        if "auto" in given:
+            solved, temperature = calibrated(r, solve, method, settings, options)
+        else:
+            solved = solve(method, settings, temperature := check_positive("temperature", temperature), **options)
+        n = design.n if rows.relative is None else float((rows.relative > 0).sum())
+        run = Run(method, settings, data.notices, {"n": n, "offset": offset is not None, "temperature": temperature})
+        if checks and solved.posterior.finished:
+            run.findings = findings | check(r, data, solved, given)
         return assemble(solved, Variables(data.schema, selection, design.correlation), run)
+
+
+def _covariance(r: Regression, data: Dataset, kinship: Any) -> Covariance:
+    if r.rows.layout is not None:
+        return Panel(r.rows.layout)
+    if kinship is None:
+        if min(r.design.rows, r.design.p) > MOST_RELATED or not r.design.usable.any():
+            raise InputError(f"background needs a column that varies, and at most {MOST_RELATED:,} rows or columns.")
+        return Spectral.of_columns(r.design)
+    values, vectors = np.linalg.eigh(read_kinship(kinship, *data.source))
+    if values[0] < -1e-3 * np.abs(values).mean() * np.sqrt(len(values)):  # more than rounding to three digits gives
+        rows = " and ".join(cells.place(r.rows.y, i) for i in np.argsort(-np.abs(vectors[:, 0]))[:2])
+        raise InputError(f"kinship is indefinite: it has the eigenvalue {values[0]:.3g}, above all through {rows}.")
+    return Spectral.of("kinship", values, vectors)
 
 
 def _family(name: str, quantile: float | None, trials: Any) -> Family:

@@ -1,21 +1,21 @@
-"""Set up one response against a design, for the Gaussian engines or the general one, and solve it."""
+"""Set up one response with independent rows, for the Gaussian engines or the general one, and solve it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from ..checks.working import Linearized, Working, reported
 from ..core.design import Design
 from ..core.draws import Posterior
 from ..core.linear_problem import LinearProblem
 from ..core.priors import Prior, Selection, resolve_slab
-from ..frames import cells
-from ..frames.dataset import Dataset, finite
-from ..likelihoods.base import Family, Given, counts
+from ..frames.dataset import finite
+from ..likelihoods.base import Family, Given, Observed
 from ..mcmc.general.rows import RowTarget
-from ..mcmc.general.target import Point
-from ..reference.stan.glm import glm_job
+from ..reference.stan import glm
 from ..reference.stan.run import run_stan
 from ..results.prediction import Training
 from ..runtime.compiled import Array
@@ -23,44 +23,7 @@ from ..runtime.errors import InputError, check_choice
 from ..runtime.settings import Settings
 from .assembly import Solved, Units
 from .methods import check_general_prior, solve_general, solve_linear
-
-
-@dataclass
-class Rows:
-    y: pd.Series
-    weights: Array | None = None
-    offset: Array | None = None
-    trials: Array | None = None
-
-    @classmethod
-    def of(cls, data: Dataset) -> "Rows":
-        trials = counts(data.vectors["trials"], "trials") if "trials" in data.vectors else None
-        rows = cls(data.vectors["y"], _weights(data), data.numbers("offset"), trials)
-        if rows.multiplicity is not None and not rows.multiplicity.any():
-            raise InputError("trials is 0 in every row that has any weight.")
-        return rows
-
-    @property
-    def multiplicity(self) -> Array | None:
-        """How many observations each row stands for; None if one each."""
-        return self.weights if self.trials is None else self.trials * (1 if self.weights is None else self.weights)
-
-
-def _weights(data: Dataset) -> Array | None:
-    weights = data.numbers("weights")
-    if weights is None:
-        return None
-    for position in np.flatnonzero(weights < 0)[:1]:
-        raise InputError(f"weights is negative in {cells.place(data.vectors['weights'], position)}.")
-    advice = "A weight counts its row that many times; if yours are relative, divide them by their mean."
-    if weights.sum() < 2 or (weights > 0).sum() < 2:
-        raise InputError(
-            f"weights sum to {weights.sum():g} over {(weights > 0).sum()} non-zero rows, which is less than "
-            f"two observations. {advice}"
-        )
-    if (weights != weights.round()).any() and not 0.5 <= weights[weights > 0].mean() <= 2:
-        data.notice(f"The weights make {len(weights)} rows count as {weights.sum():.6g} observations. {advice}")
-    return np.array(weights)
+from .rows import Rows
 
 
 @dataclass
@@ -72,64 +35,141 @@ class Regression:
     prior: Prior
     selection: Selection
     values: Any = None  # X as the user gave it
+    lost: int = 0  # degrees of freedom taken by covariates regressed out beforehand
 
     def training(self, y: Array) -> Training:
-        return Training(self.values, None, y, self.rows.weights, self.rows.offset, self.rows.trials)
+        return Training(self.values, None, y.copy(), self.rows.scaling, self.rows.offset, self.rows.trials)
+
+    @property
+    def weights(self) -> Array:
+        return np.ones(self.design.rows) if self.rows.multiplicity is None else self.rows.multiplicity
+
+    @property
+    def offset(self) -> Array:
+        return np.zeros(self.design.rows) if self.rows.offset is None else self.rows.offset
+
+    def observe(self, temperature: float = 1.0) -> Observed:
+        family, rows, noise = self.family, self.rows, self.prior.noise_variance
+        check_general_prior(self.prior, f"family={family.name!r}", "noise_variance" in family.options)
+        return family.observe(
+            Given(rows.y, self.weights / temperature, self.offset, rows.trials, self.intercept, noise)
+        )
+
+    def gaussian(self) -> tuple[Array, Array, float]:
+        """The response as given; the same less its offset and its origin; and that origin."""
+        given = finite(self.rows.y, "y")
+        own = Design((y := given - self.offset)[:, None], self.rows.scaling, centred=True, standardize=False)
+        if not np.isfinite(own.spread[0]):
+            raise InputError("y has values too large to square. Rescale it.")
+        if not own.usable[0]:
+            raise InputError(f"The response y is constant ({own.center[0]:g}), so there is nothing to explain.")
+        origin = float(own.center[0]) if self.intercept else 0.0
+        return given, y - origin, origin
+
+    def freedom(self, temperature: float) -> float:
+        """The degrees of freedom of a Gaussian response's noise."""
+        if (dof := (self.design.n - self.lost) / temperature - self.intercept) < 1 and (self.lost or temperature > 1):
+            cause = f"adjusted_for={self.lost}" if self.lost else f"A temperature of {temperature:.3g}"
+            raise InputError(f"{cause} leaves less than one degree of freedom of {self.design.n:g} observations.")
+        return dof
+
+    def working(
+        self,
+        posterior: Posterior,
+        design: Design,
+        ones: Array,
+        derivatives: Callable[[Array, Array], tuple[Array, Array]],
+        temperature: float,
+    ) -> Working:
+        """``derivatives`` gives ℓ's score and curvature from the variables' part of η and the reported columns."""
+        variables, mass = reported(posterior, self.selection, design)
+        used = np.flatnonzero(np.abs(posterior.mean) > 1e-4 * np.abs(posterior.mean).max())
+        predictor = design.combine(used, posterior.mean[used], weighted=False)
+        columns = design.take(variables, weighted=False)
+        scalars, rows = posterior.draws.scalars, self.rows
+        slab = np.median(scalars["slab_variance"] * scalars.get("noise_variance", 1))
+        linearized = Linearized(
+            np.vstack([ones[None][: int(self.intercept)], columns]),
+            predictor,
+            *derivatives(predictor, columns),
+            1 / slab,
+        )
+        whitened = design is not self.design
+        return Working(
+            variables,
+            mass,
+            self.selection.free[variables],
+            linearized,
+            weights=(np.ones(design.rows) if whitened else self.weights) / temperature,
+            counts=np.ones(design.rows) if rows.weights is None else rows.weights,
+            size=posterior.pip.sum() + self.intercept,
+            bar=max(16.0, 2 * np.log(2.25 * design.p) + 4),
+            lost=self.lost,
+            groups=None if rows.layout is None else rows.layout.blocks,
+        )
 
 
-def solve_gaussian(r: Regression, method: str, settings: Settings, **options: Any) -> Solved:
-    given, weights, design = finite(r.rows.y, "y").copy(), r.rows.weights, r.design
-    y = given if r.rows.offset is None else given - r.rows.offset
-    own = Design(y[:, None], weights, centred=True, standardize=False)
-    if not np.isfinite(own.spread[0]):
-        raise InputError("y has values too large to square. Rescale it.")
-    if not own.usable[0]:
-        raise InputError(f"The response y is constant ({own.center[0]:g}), so there is nothing to explain.")
-    origin = float(own.center[0]) if r.intercept else 0.0
-    y = (y - origin) * (1 if weights is None else np.sqrt(weights))
-    problem = LinearProblem.build(design, design.cross(y), float(y @ y), design.n - r.intercept, r.prior, r.selection)
+def gaussian_derivatives(y: Array, weights: Array, dof: float, known: float) -> Any:
+    """For ``Regression.working``. A learned σ² comes from the residuals, which have ``dof`` degrees of freedom."""
+
+    def derivatives(predictor: Array, _columns: Array) -> tuple[Array, Array]:
+        noise = known or max(weights @ (y - predictor) ** 2 / max(dof, 1), 1e-12)
+        return (y - predictor) / noise, np.full(len(y), 1 / noise)
+
+    return derivatives
+
+
+def solve_gaussian(r: Regression, method: str, settings: Settings, temperature: float = 1.0, **options: Any) -> Solved:
+    (given, y, origin), design = r.gaussian(), r.design.tempered(temperature)
+    weighted = y * np.sqrt(r.weights / temperature)
+    xty, yty = design.cross(weighted), float(weighted @ weighted)
+    problem = LinearProblem.build(design, xty, yty, r.freedom(temperature), r.prior, r.selection)
     posterior = solve_linear(problem, method, settings, **options)
     if not r.prior.noise_variance and np.median(posterior.draws.scalars["noise_variance"]) < 1e-8:
-        posterior.info.setdefault("notes", []).append(
-            "The columns fit y exactly, so the noise variance is only a floor."
-        )
+        posterior.note("The columns fit y exactly, so the noise variance is only a floor.")
     if r.intercept:
         add_intercept(posterior, design.n, settings)
+    share = 1 if r.rows.relative is None else r.design.n / (r.rows.relative > 0).sum()
+    dof = r.design.n - r.lost - share * (r.intercept + posterior.pip.sum())
+    derivatives = gaussian_derivatives(y / problem.unit, r.weights, dof, problem.response.noise)
+    working = cache(lambda: r.working(posterior, r.design, np.ones(len(y)), derivatives, temperature))
     units = Units(design.center, design.scale, origin, problem.unit)
-    return Solved(posterior, units, problem.spike_precision, r.family, r.training(given))
+    return Solved(posterior, units, problem.spike_precision, r.family, r.training(given), working)
 
 
-def add_intercept(posterior: Posterior, n: float, settings: Settings) -> None:
+def add_intercept(posterior: Posterior, n: Array | float, settings: Settings) -> None:
     """With centred columns the intercept is N(0, σ²/n) whatever θ is. Its draws are centred, to keep the mean exact."""
     scalars = posterior.draws.scalars
     noise = settings.rng("intercept").normal(0, np.sqrt(scalars["noise_variance"] / n))
     scalars["intercept"] = noise - noise.mean()
 
 
-def solve_family(r: Regression, method: str, settings: Settings, **options: Any) -> Solved:
-    design, family, prior = r.design, r.family, r.prior
+def solve_family(r: Regression, method: str, settings: Settings, temperature: float = 1.0, **options: Any) -> Solved:
+    design, family, prior = r.design.tempered(temperature), r.family, r.prior
     check_choice(f"For family={family.name!r}, method", method, ["gibbs", "paper"] + ["stan"] * bool(family.stan_code))
-    check_general_prior(prior, f"family={family.name!r}", "noise_variance" in family.options)
-    weights = np.ones(design.rows) if r.rows.multiplicity is None else r.rows.multiplicity
-    offset = np.zeros(design.rows) if r.rows.offset is None else r.rows.offset
-    observed = family.observe(Given(r.rows.y, weights, offset, r.rows.trials, r.intercept, prior.noise_variance))
-    target = RowTarget(design, family, observed, weights, offset / observed.unit, r.intercept)
+    observed, weights = r.observe(temperature), r.weights / temperature
+    offset, y = r.offset / observed.unit, observed.data[: design.rows]
+    target = RowTarget(design, family, observed, weights, offset, r.intercept)
     slab = resolve_slab(prior, family.default_slab)
     spike = 4 * design.n if prior.spike_precision is None else prior.spike_precision * observed.unit**2
     if method == "stan":
         check_choice(f"For family={family.name!r}, program", options.pop("program", "matched"), ["matched"])
-        job = glm_job(
-            design, family, observed.data[: design.rows], weights, offset, target.intercept, r.selection, slab
-        )
+        job = glm.glm_job(design, family, glm.Rows(y, weights, offset), target.intercept, r.selection, slab)
         posterior = run_stan(job, design.p, settings, **options)
     else:
         posterior = solve_general(target, r.selection, slab, spike, method, settings)
-    scalars, used = posterior.draws.scalars, np.flatnonzero(posterior.mean)
-    mean = Point(np.append(used, design.p), np.append(posterior.mean[used], np.mean(scalars.get("intercept", 0))), 1.0)
-    misfit = family.misfit(target.predictor(mean), observed, weights)
-    if family.linear and family.parameter:
-        scalars[family.parameter] *= observed.unit
-    posterior.info.setdefault("notes", []).extend(observed.notes)
+    scalars = posterior.draws.scalars
+    parameters = np.array([*(np.median(scalars[name]) for name in target.parameter_names), 1.0][:2])
+    shift = offset + np.mean(scalars.get("intercept", 0))
+
+    def derivatives(predictor: Array, columns: Array) -> tuple[Array, Array]:
+        score = family.score(predictor + shift, observed.data, np.ones(len(y)), parameters)
+        reported = np.linalg.lstsq(columns @ columns.T, columns @ predictor)[0] @ columns  # the rest may be overfitted
+        return score, family.sensitivity(reported + shift, y, parameters, columns)
+
+    for name in target.parameter_names[: int(family.linear)]:
+        scalars[name] = scalars[name] * observed.unit
+    posterior.note(*observed.notes)
+    working = cache(lambda: r.working(posterior, r.design, np.ones(len(y)), derivatives, temperature))
     units = Units(design.center, design.scale, observed.origin, observed.unit)
-    posterior.info["cautions"] = [misfit] if misfit else []
-    return Solved(posterior, units, spike, family, r.training(observed.y.copy()))
+    return Solved(posterior, units, spike, family, r.training(observed.y), working)

@@ -102,7 +102,7 @@ def regress_summary(
         return assemble(
             Solved(posterior, Units(center, design.scale, origin, problem.unit), problem.spike_precision, Gaussian()),
             Variables(data.schema, selection, design.correlation),
-            Run(method, settings, data.notices, {"n": n}),
+            Run(method, settings, data.notices, {"n": n}, {} if z is None else None),
         )
 
 

@@ -44,7 +44,7 @@ def to_arviz(
         "inference_library_version": __version__,
         "method": verdict.method,
         "status": verdict.headline,
-        "warnings": " ".join(verdict.doubts),
+        "warnings": " ".join(verdict.doubts + verdict.misfits),
         "variables": f"all {p}" if shown == p else f"{shown} of {p}; to_arviz(variables='all') exports every one",
     }
     datasets = {}

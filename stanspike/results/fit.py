@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.draws import Draws
-from ..frames.dataset import as_vector, encode_new, finite, times
+from ..dependence.effects import KinshipEffects, PanelEffects
+from ..frames.dataset import as_vector, encode_new, finite, take_named, times
 from ..frames.labels import Name
 from ..frames.schema import Schema
 from ..likelihoods.base import Family, counts
@@ -17,6 +18,7 @@ from ..runtime.errors import InputError, check_choice, check_fraction
 from ..runtime.files import PathLike
 from . import arviz_export, plots, report, summaries
 from .prediction import Predictor, Training
+from .relations import NewRows, Relations, shared_noise
 from .verdict import Result, Verdict
 
 
@@ -51,6 +53,7 @@ class Fit(Result):
     _candidates: Candidates
     _family: Family | None = None
     _training: Training | None = None
+    _effects: PanelEffects | KinshipEffects | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Estimators are pickled with their fit, and release 5252009 held both records' fields directly."""
@@ -151,18 +154,34 @@ class Fit(Result):
         chains = self._draws.chains
         return pd.MultiIndex.from_product([range(chains), range(len(self._draws) // chains)], names=["chain", "draw"])
 
-    def predict(self, X_new: Any, offset: Any = None) -> Array:
+    def predict(
+        self, X_new: Any, offset: Any = None, *, clusters: Any = None, time: Any = None, kinship: Any = None
+    ) -> Array:
         """The posterior mean of the response at each new row (for two classes, the probability). Frames are matched
         by column name.
+
+        After a fit with dependent rows, the new rows' ``clusters``, ``time`` or ``kinship`` with the old ones (m × n)
+        bring in the noise that they share with them. Without those, the new rows are taken to be unrelated.
         """
-        predictor, values, shift = self._new_rows(X_new, offset)
-        if predictor.family.linear:
+        predictor, values, shift = self._new_rows(X_new, offset, Relations(clusters, time, kinship))
+        if predictor.family.linear and (predictor.shared is None or clusters is time is kinship is None):
+            shift = shift + (0 if predictor.shared is None else predictor.shared(slice(None)).mean[0])
             return times(values, self._estimates.coef) + self._estimates.intercept + shift
         return predictor.mean(values, shift)
 
-    def predict_interval(self, X_new: Any, level: float = 0.9, offset: Any = None, trials: Any = None) -> Array:
+    def predict_interval(
+        self,
+        X_new: Any,
+        level: float = 0.9,
+        offset: Any = None,
+        trials: Any = None,
+        *,
+        clusters: Any = None,
+        time: Any = None,
+        kinship: Any = None,
+    ) -> Array:
         """An (m, 2) array of equal-tailed intervals for a new response at each row, noise included."""
-        predictor, values, shift = self._new_rows(X_new, offset)
+        predictor, values, shift = self._new_rows(X_new, offset, Relations(clusters, time, kinship))
         rows = X_new.index if (framed := isinstance(X_new, pd.DataFrame)) else pd.RangeIndex(len(shift))
         if trials is not None:
             if "trials" not in predictor.family.options:
@@ -170,14 +189,17 @@ class Fit(Result):
             trials = counts(as_vector(trials, "trials", rows, framed), "trials")
         return predictor.quantiles(values, shift, trials, summaries.tails(level))
 
-    def _new_rows(self, X_new: Any, offset: Any) -> tuple[Predictor, Any, Array]:
+    def _new_rows(self, X_new: Any, offset: Any, relations: Relations) -> tuple[Predictor, Any, Array]:
         if self._family is None:
             raise InputError("A fit of your own likelihood has no rows to predict; work from its draws().")
-        values, rows = encode_new(self._schema, X_new)
+        X_new, named = take_named(X_new, {"clusters": relations.clusters, "time": relations.time})
+        (values, rows), framed = encode_new(self._schema, X_new), isinstance(X_new, pd.DataFrame)
         if offset is None and self.info.get("offset"):
             raise InputError("The fit has an offset, so predictions need offset= too (0 for none).")
-        shift = as_vector(0.0 if offset is None else offset, "offset", rows, isinstance(X_new, pd.DataFrame))
-        return Predictor(self._family, self._draws), values, finite(shift, "offset")
+        shift = as_vector(0.0 if offset is None else offset, "offset", rows, framed)
+        new = NewRows(values, rows, framed, relations._replace(**named))
+        shared = shared_noise(self._effects, self._draws, self._training, new)
+        return Predictor(self._family, self._draws, shared), values, finite(shift, "offset")
 
     def to_arviz(self, variables: Any = None, log_likelihood: bool = False, dimension: str = "column") -> Any:
         """The draws for ArviZ: ``coefficient`` and ``included`` by ``column``, and those of ``parameter_draws``.
@@ -203,6 +225,8 @@ class Fit(Result):
         if log_likelihood:
             if self._training is None or self._family is None:
                 raise InputError("This fit does not hold rows of data, so it has no pointwise log likelihood.")
+            if self._effects is not None:
+                raise InputError("The rows of this fit are dependent, so it has no pointwise log likelihood.")
             y, pointwise = self._training.y, Predictor(self._family, draws).log_likelihood(self._training)
             groups["log_likelihood"] = {"y": ((*sampled, "observation"), draws.by_chain(pointwise))}
             groups["observed_data"] = {"y": (("observation",), y)}
@@ -238,11 +262,19 @@ class Fit(Result):
     def save(self, path: PathLike, data: bool = True) -> None:
         """Write one file for ``load``, atomically.
 
-        It holds ``y`` and the columns of ``X`` that any draw uses, for the pointwise log likelihood. With
-        ``data=False`` it holds no row of your data.
+        It holds ``y`` and the columns of ``X`` that any draw uses, for the pointwise log likelihood and for
+        predictions that share noise with the old rows. With ``data=False`` it holds no row of your data.
         """
         training = self._training.cut_to(self._draws.visited) if data and self._training else None
-        Result.save(replace(self, _training=training), path)
+        saved = replace(self, _training=training)
+        if not data:
+            findings = self._verdict.findings
+            bare = findings and {name: replace(own, picture=None) for name, own in findings.items()}
+            saved._verdict, saved._effects = (
+                replace(self._verdict, findings=bare),
+                self._effects and self._effects.without_rows(),
+            )
+        Result.save(saved, path)
 
     def __repr__(self) -> str:
         top = np.argsort(-self._estimates.pip, kind="stable")[:10]

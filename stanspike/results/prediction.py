@@ -1,15 +1,16 @@
 """Push the draws through rows of data: predictions, their intervals, and the pointwise log likelihood."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..core.draws import Draws
+from ..dependence.effects import Shared
 from ..frames.dataset import dense_columns
 from ..likelihoods.base import Family
-from ..runtime.compiled import Array
+from ..runtime.compiled import Array, Rng
 
 
 @dataclass
@@ -31,6 +32,7 @@ class Training:
 class Predictor:
     family: Family
     draws: Draws
+    shared: Callable[[slice], Shared] | None = None  # for a band of new rows
 
     @property
     def _scalars(self) -> dict[str, Array]:
@@ -48,15 +50,36 @@ class Predictor:
             rows = slice(first, first + height)
             yield rows, coefficients @ dense_columns(values, where, rows).T + intercept + offset[rows]
 
+    @property
+    def _noise(self) -> Any:
+        """σ², the unit of the shared noise's variances."""
+        return self._scalars.get("noise_variance", self._scalars.get("scale", 1.0) ** 2)
+
+    def _mean(self, rows: slice, eta: Array) -> Array:
+        if self.shared is None:
+            return self.family.mean(eta).mean(axis=0)
+        mean, variance, _ = self.shared(rows)
+        nodes, weights = np.polynomial.hermite_e.hermegauss(1 if self.family.linear else 15)
+        spread = np.sqrt(variance * self._noise)
+        return np.average([self.family.mean(eta + mean + z * spread).mean(axis=0) for z in nodes], 0, weights)
+
     def mean(self, values: Any, offset: Array) -> Array:
-        return np.concatenate(
-            [np.empty(0), *(self.family.mean(eta).mean(axis=0) for _, eta in self._bands(values, offset))]
-        )
+        return np.concatenate([np.empty(0), *(self._mean(*band) for band in self._bands(values, offset))])
+
+    def _simulate(self, rows: slice, eta: Array, trials: Array | None, rng: Rng) -> Array:
+        if self.shared is None:
+            return self.family.simulate(eta, self._scalars, trials, rng)
+        mean, variance, own = self.shared(rows)
+        if not self.family.linear:
+            return self.family.simulate(rng.normal(eta + mean, np.sqrt(variance)), self._scalars, trials, rng)
+        latest = np.minimum(variance + own, 1)  # one row's or one step's worth has the family's tails
+        earlier = rng.normal(eta + mean, np.sqrt((variance + own - latest) * self._noise))
+        return earlier + np.sqrt(latest) * self.family.simulate(np.zeros(eta.shape), self._scalars, None, rng)
 
     def quantiles(self, values: Any, offset: Array, trials: Array | None, levels: list[float]) -> Array:
         rng, parts = np.random.default_rng(0), [np.empty((0, len(levels)))]
         for rows, eta in self._bands(values, offset):
-            simulated = self.family.simulate(eta, self._scalars, None if trials is None else trials[rows], rng)
+            simulated = self._simulate(rows, eta, None if trials is None else trials[rows], rng)
             parts.append(np.quantile(simulated, levels, axis=0, method="inverted_cdf").T)
         return np.concatenate(parts)
 

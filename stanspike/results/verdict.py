@@ -5,8 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
+
+from ..checks.finding import Finding
 from ..core.draws import Posterior
-from ..runtime.errors import ConvergenceWarning, listing, warn
+from ..runtime.errors import ConvergenceWarning, ModelWarning, listing, warn
 from ..runtime.files import PathLike
 
 
@@ -18,6 +21,7 @@ class Verdict:
     finished: bool
     approximate: bool
     info: dict[str, Any]
+    findings: dict[str, Finding] | None = None  # by check; None if the model was not checked
 
     @classmethod
     def of(
@@ -30,9 +34,38 @@ class Verdict:
     def announce(self) -> None:
         if self.doubts:
             warn("The result has not converged. " + " ".join(self.doubts), ConvergenceWarning)
+        for sentence in self.misfits:
+            warn(sentence, ModelWarning)
+
+    @property
+    def failed(self) -> dict[str, Finding]:
+        return {name: own for name, own in (self.findings or {}).items() if not own.passed}
+
+    @property
+    def misfits(self) -> list[str]:
+        """For each failed check: what is wrong, the variables at risk, and what helps."""
+        return [
+            f"{own.problem} {f'At risk: {listing(own.variables)}. ' * bool(own.variables)}{own.advice}"
+            for own in self.failed.values()
+        ]
+
+    @property
+    def trusted(self) -> bool:
+        return self.finished and not self.doubts and self.findings is not None and not self.failed
 
     @property
     def headline(self) -> str:
+        """Whether the result can be trusted, and then why."""
+        if self.findings is None:
+            sound = self.finished and not self.doubts
+            return f"not checked ({self.computation})" if sound else f"NOT TRUSTED ({self.computation})"
+        if self.failed:
+            return f"NOT TRUSTED ({self.computation}; failed checks: {', '.join(self.failed)})"
+        checks = "checks passed" if self.findings else "no checks apply"
+        return f"{'trusted' if self.trusted else 'NOT TRUSTED'} ({self.computation}; {checks})"
+
+    @property
+    def computation(self) -> str:
         if not self.finished:
             return "UNFINISHED"
         if self.doubts:
@@ -42,7 +75,8 @@ class Verdict:
     def lines(self) -> list[str]:
         return [
             textwrap.fill(text, 100, subsequent_indent="  ")
-            for text in [f"Warning: {doubt}" for doubt in self.doubts] + [f"Note: {note}" for note in self.notes]
+            for text in [f"Warning: {doubt}" for doubt in self.doubts + self.misfits]
+            + [f"Note: {note}" for note in self.notes]
         ]
 
 
@@ -60,8 +94,26 @@ class Result(Saveable):
     _verdict: Verdict
 
     @property
+    def trusted(self) -> bool:
+        """The computation converged, the model was checked against the data, and every check passed."""
+        return self._verdict.trusted
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """By check: whether it ``passed``, its ``statistic``, the ``variables`` at risk and the ``advice``.
+
+        It is empty for a result that was not checked.
+        """
+        findings = self._verdict.findings or {}
+        rows = [(own.passed, own.statistic, list(own.variables), own.advice) for own in findings.values()]
+        table = pd.DataFrame(
+            rows, pd.Index(list(findings), name="check"), ["passed", "statistic", "variables", "advice"]
+        )
+        return table.astype({"passed": bool, "statistic": float})
+
+    @property
     def converged(self) -> bool:
-        """False if anything casts doubt on the result; ``warnings`` then says what."""
+        """False if anything casts doubt on the computation; ``warnings`` then says what."""
         return self._verdict.finished and not self._verdict.doubts
 
     @property

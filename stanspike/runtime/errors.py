@@ -24,6 +24,10 @@ class ConvergenceWarning(StanspikeWarning):
     """The result cannot be trusted to the stated tolerance."""
 
 
+class ModelWarning(StanspikeWarning):
+    """The data do not follow the model, so the probabilities may be wrong however well they were computed."""
+
+
 def warn(message: str, category: type[Warning] = StanspikeWarning) -> None:
     """Warn from the first frame outside this package."""
     frame, level = _getframe(), 1

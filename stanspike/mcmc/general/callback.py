@@ -27,8 +27,7 @@ def _where(active: Array, values: Array) -> str:
 
 class PythonTarget:
     intercept: float | None = None
-    parameter: float | None = None
-    parameter_name: str | None = None
+    parameter_names: tuple[str, ...] = ()
     cost, most_dense = 20.0, 40
 
     def __init__(
@@ -94,7 +93,7 @@ class PythonTarget:
         active, values = fixed, np.zeros(len(fixed))
         for _ in range(1000):
             if self.value(active, values) > -math.inf:
-                return Point(active, values, 1.0)
+                return Point(active, values)
             active = np.append(fixed, rng.choice(free, rng.integers(min(len(free), 5) + 1), replace=False))
             values = rng.normal(0, spread, len(active))
         raise InputError("log_likelihood is -inf at zero and at 1000 random points, so there is nowhere to start.")
@@ -158,7 +157,7 @@ class PythonTarget:
             if self.value(active, values) == -math.inf:
                 continue
             for j, claimed in zip(active, self.gradient(active, values), strict=True):
-                here, unit = Point(active, values, 1.0), abs(self._steps[j])
+                here, unit = Point(active, values), abs(self._steps[j])
                 slopes = np.array(
                     [
                         (self._moved(here, (j, h)) - self._moved(here, (j, -h))) / (2 * h)

@@ -9,7 +9,7 @@ from .. import factor
 from ..proposals import Proposals
 from ..protocol import OCCUPIED, Plan, Tape, end_draw, write_entry
 from .selection import add_or_drop, along, enter, entry_cost, fit_normal, jump, open_entry, scan, swap, try_exit
-from .state import THETA, TRIAL, Chain, Model, commit, copy, dismiss, evaluate, first_free, restore, save
+from .state import CURRENT, THETA, TRIAL, Chain, Model, commit, copy, dismiss, evaluate, first_free, restore, save
 from .updates import update_continuous
 
 
@@ -106,4 +106,5 @@ def advance(m: Model, c: Chain, sweep: Sweep, start: Start, plan: Plan, tape: Ta
             theta = c.vectors[THETA]
             for k in range(m.intercept, factor.size(f)):
                 write_entry(tape, f.active[k], theta[k], theta[k])
-            end_draw(tape, (theta[0] if m.intercept else 0.0, state.variance, np.exp(state.log_parameter)))
+            first, second = np.exp(c.parameters[CURRENT, 0]), np.exp(c.parameters[CURRENT, 1])
+            end_draw(tape, (theta[0] if m.intercept else 0.0, state.variance, first, second))

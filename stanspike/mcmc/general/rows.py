@@ -9,7 +9,7 @@ from ...core.design import Design
 from ...likelihoods.base import Family, Observed
 from ...runtime.compiled import Array
 from ..valleys import hidden_groups
-from .target import Callee, Point
+from .target import PARAMETERS, Callee, Point
 
 
 @dataclass
@@ -24,7 +24,7 @@ class RowTarget:
     def __post_init__(self) -> None:
         self.p, self.most_dense = self.design.p, 400
         self.intercept = float(self.observed.start) if self.has_intercept else None
-        self.parameter, self.parameter_name = self.observed.parameter, self.family.parameter
+        self.parameter_names = self.family.parameters[: len(self.observed.parameters)]
         self.cost = min(1 + self.design.rows / 40, 50)
         arrays = (np.array(own, dtype=float) for own in (self.observed.data, self.weights, self.offset))
         self._callee = Callee(self.family.compiled.address, True, self.design.unweighted, *arrays)
@@ -36,7 +36,7 @@ class RowTarget:
         return None
 
     def feasible(self, fixed: Array, free: Array, spread: float, rng: Any) -> Point:
-        return Point(fixed, np.zeros(len(fixed)), self.parameter or 1.0)
+        return Point(fixed, np.zeros(len(fixed)), np.append(self.observed.parameters, np.ones(PARAMETERS))[:PARAMETERS])
 
     def predictor(self, point: Point) -> Array:
         slopes = point.variables < self.p
@@ -45,7 +45,7 @@ class RowTarget:
 
     def curvature(self, points: list[Point], likely: Array, spread: float) -> tuple[Array, Array]:
         y, design = self.observed.data[: self.design.rows], self.design
-        information = np.mean([self.family.information(self.predictor(own), y, own.parameter) for own in points], 0)
+        information = np.mean([self.family.information(self.predictor(own), y, own.parameters) for own in points], 0)
         total = information @ self.weights
         block = np.full((len(likely) + 1, len(likely) + 1), total)
         block[:-1, :-1] = design.products(likely, information)
@@ -57,9 +57,7 @@ class RowTarget:
         return block, np.append(design.diagonal * total / design.n, total)
 
     def z_scores(self, point: Point, diagonal: Array) -> Array:
-        eta, score = self.predictor(point), np.empty(self.design.rows)
-        pointers = (np.ctypeslib.as_ctypes(own) for own in (eta, self._callee.data, self._callee.weights))
-        self.family.compiled.ctypes(len(eta), *pointers, np.log(point.parameter), 0, np.ctypeslib.as_ctypes(score))
+        score = self.family.score(self.predictor(point), self.observed.data, self.weights, point.parameters)
         slopes = self.design.cross(score / np.sqrt(np.where(self.weights > 0, self.weights, 1)))
         return slopes / np.sqrt(np.maximum(diagonal[:-1], 1e-100))
 

@@ -13,8 +13,8 @@ from ..proposals import Tuner, collect_tallies, scan_length
 from ..protocol import PROMISE, VISITS, Batch, Plan, new_tape
 from ..valleys import dispersed_start
 from . import loops
-from .state import PACKED_GRADIENT, SAVED, STATE, Chain, Model
-from .target import Curvature, Point, Target
+from .state import CURRENT, PACKED_GRADIENT, SAVED, STATE, STRIDE, Chain, Model
+from .target import PARAMETERS, Curvature, Point, Target
 
 _POINTS = 4  # recent draws of each chain at which curvature is averaged
 
@@ -35,23 +35,23 @@ class GeneralSampler:
 
     def __init__(self, target: Target, selection: Selection, slab: Slab, spike_precision: float = 0.0) -> None:
         self.target, self.selection, self.slab, self.spike, self.p = target, selection, slab, spike_precision, target.p
-        self.scalar_names = ("intercept", "slab_variance", target.parameter_name or "parameter")
+        self.scalar_names = ("intercept", "slab_variance", *target.parameter_names)
         self.thin = 1 if spike_precision else 4
         room = selection.largest > len(selection.always)
         origin = target.feasible(
             selection.always, np.flatnonzero(selection.free & room), np.sqrt(slab.variance), np.random.default_rng(0)
         )
-        self.origin = self._point(origin.variables, origin.values, target.intercept or 0.0, origin.parameter)
+        self.origin = self._point(origin.variables, origin.values, target.intercept or 0.0, origin.parameters)
         z = target.z_scores(self.origin, target.curvature([self.origin], selection.always, np.sqrt(slab.variance))[1])
         self.signs, self.marginal = np.where(z < 0, -1.0, 1.0), np.abs(z)
         self.tuner = Tuner(selection, self.marginal)
         self._learn_curvature([self.origin], slab.variance)
         self.ceilings: Array = 0.01 * selection.free * (not self.spike)
 
-    def _point(self, variables: Array, values: Array, intercept: float, parameter: float) -> Point:
+    def _point(self, variables: Array, values: Array, intercept: float, parameters: Array) -> Point:
         if self.target.intercept is None:
-            return Point(variables.astype(np.int64), values, parameter)
-        return Point(np.append(self.p, variables), np.append(intercept, values), parameter)
+            return Point(variables.astype(np.int64), values, parameters)
+        return Point(np.append(self.p, variables), np.append(intercept, values), parameters)
 
     def _learn_curvature(self, points: list[Point], variance: float) -> None:
         priority = np.where(self.selection.free, self.tuner.pip, -1.0)
@@ -65,7 +65,7 @@ class GeneralSampler:
             self.selection,
             self.slab,
             int(self.target.intercept is not None),
-            self.target.parameter is not None,
+            len(self.target.parameter_names),
         )
 
     def _block(self, variables: Array) -> Array:
@@ -87,18 +87,19 @@ class GeneralSampler:
             np.zeros((3, n)),
             np.zeros((2, room), dtype=np.int64),
             self.tuner.new_tally(),
+            np.full((STRIDE + 1, PARAMETERS), 0.3),
         )
-        variables, values, parameter = self.origin
+        variables, values, parameters = self.origin
         chain.indices[1, : len(variables)], chain.vectors[SAVED, : len(values)] = variables, values
-        chain.state["variance"], chain.state["log_parameter"] = self.slab.variance, np.log(parameter)
-        chain.state["step"], chain.state["stride"] = 0.7, 0.3
+        chain.state["variance"], chain.state["step"] = self.slab.variance, 0.7
+        chain.parameters[CURRENT] = np.log(parameters)
         seek = dispersed_start(index, self.selection, self.marginal, self.marginal, rng)
         return _Walker(chain, connection, rng, loops.Start(len(variables), seek[~np.isin(seek, variables)]), [])
 
     def advance(self, chain: _Walker, plan: Plan) -> Batch:
         state, proposals, iterations = chain.chain.state, self.tuner.proposals, plan.draws * plan.thin
         scans = scan_length(self.p, iterations, proposals.offers // 2)
-        tape = new_tape(plan, self.p, len(chain.chain.factor.active), 3)
+        tape = new_tape(plan, self.p, len(chain.chain.factor.active), 2 + PARAMETERS)
         state["evaluations"] = 0
         sweep = loops.Sweep(proposals, scans, self.ceilings, self.signs, self.spike)
         loops.advance(self.model, chain.chain, sweep, chain.start, plan, tape, chain.rng)
@@ -112,7 +113,7 @@ class GeneralSampler:
         batch = tape.batch(pip, state["evaluations"][0] * (self.target.cost + (size / 15) ** 2) + iterations * scans)
         draws, ends = batch.draws, np.cumsum(batch.draws.sizes)
         chain.points = [
-            self._point(draws.indices[end - size : end], draws.values[end - size : end], own[0], own[2])
+            self._point(draws.indices[end - size : end], draws.values[end - size : end], own[0], own[2:])
             for end, size, own in zip(ends[-_POINTS:], draws.sizes[-_POINTS:], draws.scalars[-_POINTS:], strict=True)
         ]
         return batch

@@ -18,16 +18,15 @@ from ..factor import CROSS, SOLVED, VARIANCE, Factor
 from .target import Callee, Curvature
 
 STATE = np.dtype(
-    [
-        (name, "f8")
-        for name in ("variance", "log_parameter", "density", "likelihood", "trial_likelihood", "step", "stride")
-    ]
+    [(name, "f8") for name in ("variance", "density", "likelihood", "trial_likelihood", "step")]
     + [(name, "i8") for name in ("current", "has_gradient", "cursor", "evaluations", "failed")],
     align=True,
 )
 
 # Rows of Chain.vectors, each by position.
 THETA, GRADIENT, TRIAL, TRIAL_GRADIENT, BASE, DIRECTION, MOMENTUM, SAVED, PACKED, PACKED_GRADIENT = range(10)
+# Rows of Chain.parameters, each for the logs of the family's parameters.
+CURRENT, PROPOSED, STRIDE = range(3)
 
 
 class Model(NamedTuple):
@@ -35,7 +34,7 @@ class Model(NamedTuple):
     selection: Selection
     slab: Slab
     intercept: int  # 1 if position 0 holds one
-    learns_parameter: bool
+    parameters: int  # how many of the family's own are learned
 
 
 class Chain(NamedTuple):
@@ -47,6 +46,7 @@ class Chain(NamedTuple):
     rows: Array  # (3, n): ∂ℓ/∂η at the current and the trial point, in turn, and η
     indices: Array  # (2, capacity) scratch
     tally: Array
+    parameters: Array  # the rows named above
 
 
 @inline
@@ -76,10 +76,10 @@ def _call_python(c: Chain, count: int, wanted: int) -> float:
 
 
 @inline
-def call_rows(c: Chain, log_parameter: float, complete: int) -> float:
+def call_rows(c: Chain, log_parameters: Array, complete: int) -> float:
     """The family's ℓ at the η last computed."""
     f, score = c.callee, c.rows[1 - c.state[0].current]
-    value = call(f.address, (f.columns.n, c.rows[2], f.data, f.weights, log_parameter, complete, score))
+    value = call(f.address, (f.columns.n, c.rows[2], f.data, f.weights, log_parameters, complete, score))
     return value if is_finite(value) else -np.inf
 
 
@@ -104,7 +104,7 @@ def evaluate(m: Model, c: Chain, count: int) -> float:
             value, column = trial[k], c.held.values[k]
             for i in range(x.n):
                 eta[i] += value * column[i]
-        state.trial_likelihood = call_rows(c, state.log_parameter, np.int64(0))
+        state.trial_likelihood = call_rows(c, c.parameters[CURRENT], np.int64(0))
     return state.trial_likelihood - 0.5 * squares / state.variance if squares < 1e200 else -np.inf
 
 

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from ...runtime.columns import Columns
 from ...runtime.compiled import Array
 
@@ -21,10 +23,13 @@ class Callee(NamedTuple):
     offset: Array
 
 
+PARAMETERS = 2  # the most that a family may have
+
+
 class Point(NamedTuple):
     variables: Array
     values: Array
-    parameter: float
+    parameters: Array = np.ones(PARAMETERS)  # the family's own; 1 where it has none
 
 
 class Curvature(NamedTuple):
@@ -38,8 +43,7 @@ class Curvature(NamedTuple):
 class Target(Protocol):
     p: int
     intercept: float | None  # its first value, if there is one
-    parameter: float | None  # likewise for the family's own parameter
-    parameter_name: str | None
+    parameter_names: tuple[str, ...]  # of the family's own parameters that are learned
     cost: float  # of one evaluation, in steps of the linear engine
     most_dense: int  # the largest affordable block of the curvature
 

@@ -1,4 +1,4 @@
-"""Updates for any ℓ that leave δ alone: of θ_δ, of the slab variance and of the family's parameter."""
+"""Updates for any ℓ that leave δ alone: of θ_δ, of the slab variance and of the family's parameters."""
 
 import numpy as np
 
@@ -7,9 +7,12 @@ from .. import factor
 from .selection import along
 from .state import (
     BASE,
+    CURRENT,
     DIRECTION,
     GRADIENT,
     MOMENTUM,
+    PROPOSED,
+    STRIDE,
     THETA,
     TRIAL,
     TRIAL_GRADIENT,
@@ -109,18 +112,21 @@ def update_variance(m: Model, c: Chain, rng: Rng) -> None:
 
 
 @inner
-def update_parameter(c: Chain, warming: bool, rng: Rng) -> None:
-    """Random-walk Metropolis on the log of the family's parameter, at the η last computed."""
-    state = c.state[0]
-    value = call_rows(c, state.log_parameter, np.int64(1))
-    for _ in range(3):
-        proposal = state.log_parameter + state.stride * rng.standard_normal()
-        other = call_rows(c, proposal, np.int64(1))
-        accepted = np.log(rng.random()) < other - value
+def update_parameters(m: Model, c: Chain, warming: bool, rng: Rng) -> None:
+    """Random-walk Metropolis on the log of each of the family's parameters, at the η last computed."""
+    logs = c.parameters
+    value = call_rows(c, logs[CURRENT], np.int64(1))
+    for step in range(3 * m.parameters):
+        k = step % m.parameters
+        for other in range(logs.shape[1]):
+            logs[PROPOSED, other] = logs[CURRENT, other]
+        logs[PROPOSED, k] += logs[STRIDE, k] * rng.standard_normal()
+        proposed = call_rows(c, logs[PROPOSED], np.int64(1))
+        accepted = np.log(rng.random()) < proposed - value
         if accepted:
-            state.log_parameter, value = proposal, other
+            logs[CURRENT, k], value = logs[PROPOSED, k], proposed
         if warming:
-            state.stride *= np.exp(0.15 * (accepted - 0.4))
+            logs[STRIDE, k] *= np.exp(0.15 * (accepted - 0.4))
 
 
 @inner
@@ -131,8 +137,8 @@ def update_continuous(m: Model, c: Chain, warming: bool, rng: Rng) -> None:
     if m.slab.learned:
         update_variance(m, c, rng)
     factor.rebuild(c.factor, 1 / c.state[0].variance)
-    if m.slab.learned or m.learns_parameter:
+    if m.slab.learned or m.parameters:
         refresh(m, c)
-    if m.learns_parameter:
-        update_parameter(c, warming, rng)
+    if m.parameters:
+        update_parameters(m, c, warming, rng)
         refresh(m, c)

@@ -8,7 +8,7 @@ from ...core.linear_problem import LinearProblem
 from ...runtime.compiled import Array, Rng
 from ..factor import MEAN, capacity_doubts
 from ..proposals import Tuner, collect_tallies, scan_length
-from ..protocol import PROMISE, VISITS, Batch, Plan, new_tape
+from ..protocol import PROMISE, VISITS, Batch, Plan, Tape, new_tape
 from ..valleys import dispersed_start, hidden_groups
 from . import moves
 from .state import Chain, Model, new_chain
@@ -61,8 +61,8 @@ class LinearSampler:
         # The first round only makes offers: a full scan is far cheaper once the likely Gram rows are cached.
         first = self.tuner.rounds == 0 and not self.problem.design.has_full_gram
         scans = 0 if first else scan_length(self.p, iterations, proposals.offers)
-        tape = new_tape(plan, self.p, len(state.theta), 2)
-        steps = moves.advance(Model.of(self.problem), state, proposals, plan, scans, tape, np.empty(64), rng)
+        tape = new_tape(plan, self.p, len(state.theta), len(self.scalar_names))
+        steps = self._run(state, plan, scans, tape, rng)
         if plan.warming:
             tape.totals[PROMISE] /= np.maximum(tape.totals[VISITS], 1)
             pip = tape.inclusion(iterations)
@@ -71,6 +71,9 @@ class LinearSampler:
             moves.inclusion(proposals, tape, iterations, self.tuner.recent, pip)
         pip[self.problem.selection.always] = 1
         return tape.batch(pip, steps)
+
+    def _run(self, chain: Chain, plan: Plan, scans: int, tape: Tape, rng: Rng) -> float:
+        return moves.advance(Model.of(self.problem), chain, self.tuner.proposals, plan, scans, tape, np.empty(64), rng)
 
     def tune(self, chains: list[tuple[Chain, Rng]], pip: Array, promise: Array) -> None:
         design = self.problem.design

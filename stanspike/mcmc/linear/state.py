@@ -17,7 +17,8 @@ from .. import factor
 from ..factor import CAPACITY, CROSS, MEAN, PROJECTED, VARIANCE, Factor, new_factor
 
 STATE = np.dtype(
-    [("variance", "f8"), ("noise", "f8"), ("shrinkage", "f8"), ("log_width", "f8"), ("cursor", "i8")], align=True
+    [(name, "f8") for name in ("variance", "noise", "shrinkage", "log_width")] + [("cursor", "i8"), ("node", "i8")],
+    align=True,
 )
 
 

@@ -18,7 +18,8 @@ from ...runtime.errors import listing
 from ...runtime.settings import Settings
 from ...runtime.threads import single_threaded_blas
 from ..methods import solve_linear
-from ..responses import Regression, Rows, solve_family
+from ..responses import Regression, solve_family
+from ..rows import Rows
 
 DRAWS_KEPT = 256
 
@@ -130,5 +131,5 @@ class Workshop:
         posterior = solve_family(regression, job.method, settings, **job.options).posterior
         used = np.flatnonzero(posterior.mean)
         eta = design.combine(used, posterior.mean[used]) + np.mean(posterior.draws.scalars.get("intercept", 0))
-        noise = max(float(family.information(eta, eta, 1.0).mean()), 1e-10)
+        noise = max(float(family.information(eta, eta, np.ones(1)).mean()), 1e-10)
         return posterior, noise / design.scale, noise

@@ -8,7 +8,9 @@ from collections.abc import Callable
 from operator import attrgetter
 from typing import Any, NamedTuple
 
+from ...checks.finding import Finding, Picture
 from ...core.draws import Draws
+from ...dependence.effects import History, KinshipEffects, PanelEffects
 from ...frames.schema import Schema
 from ...likelihoods import find_family
 from ...likelihoods.base import Family
@@ -34,7 +36,7 @@ def _named(names: str, prefix: str = "") -> dict[str, str]:
 _LAYOUTS = {
     "Fit": _Layout(
         Fit,
-        _named("verdict schema family training", "_")
+        _named("verdict schema family training effects", "_")
         | _named("pip mcse coef intercept draws spike_sd", "_estimates.")
         | _named("always correlation", "_candidates.")
         | {"candidates": "_candidates.variables"},
@@ -45,7 +47,12 @@ _LAYOUTS = {
     ),
     "Components": _Layout(Components, _named("verdict schema loadings pip mcse explained draws center scale", "_")),
     "Comparison": _Layout(Comparison, _named("table threshold reasons")),
-    "Verdict": _Layout(Verdict, _named("method doubts notes finished approximate info")),
+    "Verdict": _Layout(Verdict, _named("method doubts notes finished approximate info findings")),
+    "Finding": _Layout(Finding, _named("statistic problem variables advice picture")),
+    "Picture": _Layout(Picture, _named("x y x_label y_label joined")),
+    "PanelEffects": _Layout(PanelEffects, _named("clustered clock step regular latent measured points nodes history")),
+    "History": _Layout(History, _named("labels codes times response variances")),
+    "KinshipEffects": _Layout(KinshipEffects, _named("background weights shift labels prior_variance left_variance")),
     "Schema": _Layout(Schema, _named("columns named levels reference fill")),
     "Draws": _Layout(Draws, _named("chains coefficients scalars")),
     "Training": _Layout(Training, _named("values columns y weights offset trials")),
@@ -56,8 +63,8 @@ _NAMES = {layout.kind: name for name, layout in _LAYOUTS.items()}
 
 def form_of(value: Any) -> Any:
     """The value with each of this package's objects in it replaced by a ``Form``."""
-    if isinstance(value, list):
-        return list(map(form_of, value))
+    if isinstance(value, dict):
+        return {key: form_of(own) for key, own in value.items()}
     if isinstance(value, Family):
         tag, name, attributes = "family", value.name, _FAMILY_FIELDS.get(value.name, {})
     elif type(value) in _NAMES:
@@ -70,8 +77,8 @@ def form_of(value: Any) -> Any:
 
 def result_of(value: Any) -> Any:
     """The inverse of ``form_of``. It builds the kinds listed here and no others."""
-    if isinstance(value, list):
-        return list(map(result_of, value))
+    if isinstance(value, dict):
+        return {key: result_of(own) for key, own in value.items()}
     if not isinstance(value, Form):
         return value
     if value.tag == "family":

@@ -8,8 +8,16 @@ from collections.abc import Callable
 
 from .archive import Form
 
+
+def _add_checks_and_dependence(form: Form) -> None:
+    if "verdict" in form.fields:
+        form.fields["verdict"].fields["findings"] = None
+    if form.name == "Fit":
+        form.fields["effects"] = None
+
+
 #: Step k changes a form of format k + 1, in place, into one of format k + 2.
-_STEPS: list[Callable[[Form], None]] = []
+_STEPS: list[Callable[[Form], None]] = [_add_checks_and_dependence]
 FORMAT = len(_STEPS) + 1
 
 

@@ -1,0 +1,82 @@
+"""Checks of the noise's size and shape."""
+
+import numpy as np
+
+from .finding import TEMPER, Case, Finding, Picture
+
+_TRIMMED = 0.4377  # a normal's mean square within its central 80%
+
+
+def _hidden(case: Case, spread: float) -> list[int]:
+    """Variables that would stand out if the outliers were pulled in."""
+    w, design = case.working, case.design
+    clipped = np.clip(w.pearson - np.median(w.pearson), -1.5 * spread, 1.5 * spread) * w.present
+    clipped = (clipped - clipped.mean()) / max(clipped.std(), 1e-300)
+    squares = design.cross(clipped) ** 2 / np.maximum(design.diagonal, 1e-300)
+    return [j for j in np.argsort(-squares)[:10].tolist() if squares[j] > w.bar and j not in w.variables]
+
+
+def outliers(case: Case) -> Finding | None:
+    """A few rows make up much more of a Gaussian fit's noise than chance would have them."""
+    w = case.working
+    if case.family != "gaussian" or w.dof < 8:
+        return None
+    used = np.flatnonzero(w.present & (w.leverage < 0.9))
+    residuals = w.pearson[used] / np.sqrt(1 - w.leverage[used])
+    squares = (residuals - np.median(residuals)) ** 2
+    kept = int(0.8 * len(squares))
+    if kept < 6:
+        return None
+    robust = max(np.partition(squares, kept)[:kept].mean() / _TRIMMED, 1e-12 * squares.mean(), 1e-300)
+    ratio = float(residuals.var() / robust)
+    if ratio < max(1.4, np.exp(3.7 / np.sqrt(kept))) or (case.calibrated and case.robust_advice() == TEMPER):
+        return Finding(ratio)
+    problem = (
+        f"Outliers make the noise variance {ratio:.3g} times that of the other rows, which hides some effects and "
+        f"can invent others. The largest is in {case.row_name(used[squares.argmax()])}."
+    )
+    picture = Picture.of(used + 1, residuals / np.sqrt(robust), "row", y_label="residual over its robust spread")
+    variables = [*w.variables[w.free].tolist(), *_hidden(case, np.sqrt(robust))]
+    return Finding(ratio, problem, variables, case.robust_advice(), picture)
+
+
+def dispersion(case: Case) -> Finding | None:
+    """Counts vary more than their family allows: Pearson's statistic, over any temperature."""
+    if not case.rigid:
+        return None
+    w = case.working
+    information = w.rows.curvature * (w.weights / np.maximum(w.counts, 1e-300) if case.family == "binomial" else 1)
+    damping = np.minimum(information / 0.1, 1)  # one count where almost none was expected must not decide
+    total = max((damping * w.counts).sum() * w.dof / w.counts.sum(), 1e-300)
+    ratio = float(damping @ w.residuals**2 / total)
+    error = np.sqrt(w.counts @ (damping**2 * (2 + 1 / np.maximum(information, 1e-9)))) / total
+    if ratio < max(1.2, 1 + 3.2 * error) or case.calibrated:
+        return Finding(ratio)
+    problem = f"The counts vary {ratio:.3g} times as much as the model allows, so the probabilities are too high."
+    advice = TEMPER + " To predict as well, use family='negative_binomial'." * (case.family == "poisson")
+    return Finding(ratio, problem, w.variables, advice, Picture.of(w.rows.predictor, w.pearson, "linear predictor"))
+
+
+def weights(case: Case) -> Finding | None:
+    """``weights`` count rows, and these do not look like counts.
+
+    The statistic is how much too small the variance is if each row is in fact one observation. Whole numbers are taken
+    at their word unless they are large and the data continuous, which would hardly repeat so often.
+    """
+    w, given = case.working, case.weights
+    if given is None:
+        return None
+    ratio = float(w.curvature @ w.residuals**2 / w.curvature.sum())
+    if (given == given.round()).all():
+        sample = [case.y, *case.design.take(np.arange(min(case.design.p, 30)), weighted=False)]
+        suspect = given[given > 0].mean() >= 3 and any(len(np.unique(own)) > max(len(own) / 2, 20) for own in sample)
+    else:
+        suspect = ratio > 1.3
+    if not suspect:
+        return Finding(ratio)
+    problem = (
+        f"The weights make {len(given)} rows count as {given.sum():.6g} observations, but look relative. If so, the "
+        f"variances are about {ratio:.3g} times too small."
+    )
+    advice = "Pass them as sampling_weights=."
+    return Finding(ratio, problem, w.variables, advice, Picture.of(given, w.pearson, "weight"))

@@ -1,0 +1,136 @@
+"""A fit as a small weighted least-squares problem: the variables that it reports, linearized at the posterior mean."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.design import Design
+from ..core.draws import Posterior
+from ..core.priors import Selection
+from ..runtime.compiled import Array
+
+_MOST = 200  # free variables that are examined
+
+
+def reported(posterior: Posterior, selection: Selection, design: Design) -> tuple[Array, Array]:
+    """``always`` and the likely variables, with their probabilities. One stands for a group of near-copies."""
+    pip = posterior.pip * selection.free
+    order = np.argsort(-pip, kind="stable")[: min(int((pip > 0.02).sum()), _MOST)]
+    left, chosen, masses = pip[order], [], []
+    alike = np.abs(design.correlation(order)) > 0.8 if left[left < 0.9].sum() > 0.5 else np.eye(len(order), dtype=bool)
+    for k in range(len(order)):
+        group = alike[k] & (pip[order] < 0.5)
+        group[k] = True
+        if left[k] > 0 and (mass := left[group].sum()) > 0.5:
+            chosen.append(order[k])
+            masses.append(min(mass, 1.0))
+            left[group] = 0
+    return np.append(selection.always, chosen).astype(np.int64), np.append(np.ones(len(selection.always)), masses)
+
+
+class Linearized(NamedTuple):
+    """ℓ around the posterior mean, row by row, for rows of unit weight."""
+
+    columns: Array  # (k, n): the intercept, if there is one, and then the reported variables
+    predictor: Array  # what the variables and the intercept contribute to η
+    score: Array  # ∂ℓ/∂η
+    curvature: Array
+    ridge: float  # the slab's precision
+
+
+class Ratio(NamedTuple):
+    """Each coefficient's sandwich variance over its model variance."""
+
+    cautious: Array  # HC3
+    unbiased: Array  # HC2
+    freedom: Array  # of the estimate, as a χ²
+
+
+@dataclass
+class Working:
+    variables: Array
+    mass: Array  # the probability of each, or of its group
+    free: Array  # whether each could have been left out
+    rows: Linearized
+    weights: Array  # multiply ℓ's rows, with any temperature
+    counts: Array  # the observations in each row
+    size: float  # the posterior's expected number of coefficients
+    bar: float  # the z² that a variable needs to be very probable
+    lost: int = 0  # degrees of freedom taken by covariates regressed out beforehand
+    groups: Array | None = None  # rows that the sandwich lets depend on each other
+
+    def __post_init__(self) -> None:
+        columns, predictor, score, curvature, ridge = self.rows
+        self.first = len(columns) - len(self.variables)  # of the variables among the columns
+        self.curvature = np.maximum(curvature, 1e-12 * curvature.max()) * self.weights
+        root = np.sqrt(self.curvature)
+        self.design = columns * root
+        products = self.design @ self.design.T
+        self.inverse = np.linalg.inv(products + np.diag(1e-9 * products.diagonal() + ridge * 1e-3))
+        solved = self.inverse @ self.design
+        self.leverage = np.minimum(np.einsum("ki,ki->i", solved, self.design) / np.maximum(self.counts, 1), 1 - 1e-9)
+        raw = np.divide(score * self.weights, root, out=np.zeros(len(root)), where=root > 0)
+        #: Each row's residual, of variance 1 for each observation in it if ℓ is the data's likelihood.
+        self.residuals = raw - (solved @ raw) @ self.design
+        #: A coefficient's error is its row of this times the residuals.
+        self.loads = solved[self.first :]
+        self.variances = np.einsum("ki,ki->k", self.loads, self.loads) + 1e-300
+        self.coefficients = self.loads @ (raw + root * predictor)
+        self.present = self.weights > 0
+        observations = self.counts[self.present].sum() - self.lost
+        self.dof = max(observations - max(self.size, len(columns)), 1.0)
+        # What leverage leaves out: the unreported variables' share of the fit, and the covariates'.
+        self._overfit = max(self.counts[self.present].sum() - len(columns), 1.0) / self.dof
+
+    @cached_property
+    def squared_z(self) -> Array:
+        return self.coefficients**2 / self.variances
+
+    @cached_property
+    def pearson(self) -> Array:
+        """The residuals without their weights."""
+        return self.residuals / np.sqrt(np.where(self.present, self.weights, 1))
+
+    def _ratio(self, loads: Array, groups: Array | None) -> Ratio:
+        def sums(values: Array) -> Array:
+            return values if groups is None else np.array([np.bincount(groups, own) for own in values])
+
+        shares = sums(loads**2)
+        total = shares.sum(axis=1) + 1e-300
+        kept = 1 - self.leverage
+        terms = loads * (self.residuals * np.sqrt(self._overfit / np.maximum(self.counts, 1e-300) / kept))
+        cautious, unbiased = ((sums(own) ** 2).sum(axis=1) / total for own in (terms / np.sqrt(kept), terms))
+        if groups is not None:  # a group's residuals sum to less than its errors do
+            cautious = cautious * ((count := shares.shape[1]) / max(count - min(len(self.design), count / 2), 1))
+        return Ratio(cautious, unbiased, total**2 / ((shares**2).sum(axis=1) + 1e-300))
+
+    @cached_property
+    def _ratios(self) -> Ratio:
+        """For every column, the intercept included."""
+        loads = self.inverse @ self.design
+        by_row = self._ratio(loads, None)
+        if self.groups is None:
+            return by_row
+        by_group = self._ratio(loads, self.groups)
+        return Ratio(*np.where(by_group.unbiased > by_row.unbiased, by_group, by_row))
+
+    @property
+    def ratio(self) -> Ratio:
+        return Ratio(*(own[self.first :] for own in self._ratios))
+
+    @cached_property
+    def pooled_ratio(self) -> float:
+        """The ratio for a column that is unrelated to everything."""
+        squares = self.residuals**2 / np.maximum(self.counts, 1e-300) / np.maximum(1 - self.leverage, 0.2)
+        return float(self._overfit * self.curvature @ squares / self.curvature.sum())
+
+    def stretches(self) -> Array:
+        """For every column, the factor that gives its posterior the sandwich's standard deviation.
+
+        A ratio below 1 is believed as far as it is well estimated, and each allows for being an estimate, as t does.
+        """
+        ratio, _, freedom = self._ratios
+        ratio = np.maximum(ratio, (freedom * ratio + 20) / (freedom + 20))
+        return np.sqrt(ratio) * (1 + 1.2 / np.maximum(freedom, 2))

@@ -1,0 +1,1 @@
+"""Rows whose noise is dependent: covariances that can whiten, and how their parameters are learned."""

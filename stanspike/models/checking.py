@@ -1,0 +1,75 @@
+"""Put a finished regression before the checks, and name what they find."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..checks import run_checks
+from ..checks.finding import Case, Finding, Label
+from ..frames import cells
+from ..frames.dataset import Dataset
+from ..frames.structure import coded, read_times
+from ..runtime.compiled import Array
+from ..runtime.errors import InputError
+from .assembly import Solved
+from .responses import Regression
+
+_MOST_LABELS = 30
+
+
+def _labels_and_dates(data: Dataset, clusters: Array | None) -> tuple[list[Label], dict[str, Array]]:
+    """Columns that might mark clusters, and the order of the rows by any column of dates."""
+    labels, orders = [], {}
+    for name, series in list(data.markers.items())[:_MOST_LABELS]:
+        used = name in data.schema.columns
+        if not used and cells.classify(series[:200]) == "date":
+            try:
+                times = read_times(series, str(name))[0]
+            except InputError:
+                continue
+            if len(np.unique(times)) == len(times):
+                orders[str(name)] = np.argsort(times)
+                continue
+        codes, levels = coded(series)
+        codes = np.where(codes < 0, len(levels) + np.cumsum(codes < 0) - 1, codes)
+        fewest = 8 if used and name not in data.schema.levels else 2  # a few whole numbers are a measurement
+        if fewest <= codes.max() + 1 <= 0.9 * len(codes) and not _nested(clusters, codes):
+            labels.append(Label(name, codes, data.schema.locate([name] * used, "label")))
+    return labels, orders
+
+
+def _nested(clusters: Array | None, codes: Array) -> bool:
+    """Whether each label lies within one of the clusters, which then allow for it."""
+    return clusters is not None and len(pd.unique(clusters * (codes.max() + 1) + codes)) == codes.max() + 1
+
+
+def subspace_finding(r: Regression, stated: int) -> Finding:
+    if r.lost <= stated:
+        return Finding(0.0)
+    problem = (
+        f"X and y lie in one subspace of {r.design.rows - r.intercept - r.lost} dimensions, as if {r.lost} covariates "
+        f"had been regressed out or rows repeated. The fit has assumed k = {r.lost}."
+    )
+    return Finding(float(r.lost), problem, (), f"If that is right, confirm it with adjusted_for={r.lost}.")
+
+
+def check(r: Regression, data: Dataset, solved: Solved, given: set[str]) -> dict[str, Finding]:
+    names, rows, layout = data.schema.names, r.rows, r.rows.layout
+    labels, orders = _labels_and_dates(data, None if layout is None else layout.codes)
+    assert solved.training is not None
+    case = Case(
+        solved.working(),
+        r.design,
+        solved.training.y,
+        r.family.name,
+        given,
+        row_name=lambda position: cells.place(rows.y, position),
+        variable_name=lambda j: names[j],
+        labels=labels,
+        orders={"time": layout.order} if layout is not None and "time" in given else orders,
+        rigid=r.family.rigid
+        and ("trials" not in r.family.options or (rows.trials is not None and rows.trials.max() > 1)),
+        weights=rows.weights,
+    )
+    return {name: replace(own, variables=[names[j] for j in own.variables]) for name, own in run_checks(case).items()}
