@@ -19,6 +19,7 @@ from sklearn.utils.multiclass import check_classification_targets, type_of_targe
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .core.priors import Prior
+from .dependence.effects import PanelEffects
 from .frames.labels import positions, refuse_reordered
 from .models.graph import graph
 from .models.pca import sparse_pca
@@ -70,6 +71,11 @@ class _Wrapper(BaseEstimator):
 
 
 class _Regression(_Wrapper):
+    family: str
+    # What an estimator that was pickled before these parameters existed has for them.
+    temperature: float | str | None = None
+    checks = True
+
     def __init__(
         self,
         prior: Prior | None = None,
@@ -83,61 +89,101 @@ class _Regression(_Wrapper):
         tolerance: float = 0.01,
         random_state: Any = None,
         n_jobs: int | None = None,
+        temperature: float | str | None = None,
+        checks: bool = True,
     ) -> None:
         self.prior, self.method, self.always = prior, method, always
-        self.fit_intercept, self.standardize = fit_intercept, standardize
-        self.chains, self.draws, self.tolerance, self.random_state, self.n_jobs = (
-            chains,
-            draws,
-            tolerance,
-            random_state,
-            n_jobs,
+        self.fit_intercept, self.standardize, self.temperature, self.checks = (
+            fit_intercept,
+            standardize,
+            temperature,
+            checks,
         )
+        self.chains, self.draws, self.tolerance = chains, draws, tolerance
+        self.random_state, self.n_jobs = random_state, n_jobs
 
-    def _fit(self, X: Any, y: Array, family: str) -> None:
-        self.result_ = regress(self._named(X), y, family, **self._arguments())
-        self.result_._training = None  # an estimator is often pickled, and should not carry the data
-        self.pip_ = self.feature_importances_ = self.result_.pip.to_numpy(copy=True)
+    def _fit(self, X: Any, y: Array, rows: pd.Index | None, **related: Any) -> None:
+        """``rows`` are X's own labels, which labelled clusters, times, weights and kinship must match."""
+        table = self._named(X)
+        if rows is not None and any(own is not None for own in related.values()):
+            table = (table if isinstance(table, pd.DataFrame) else pd.DataFrame(table).add_prefix("x")).set_axis(rows)
+        self.result_ = fit = regress(table, y, **{"family": self.family} | self._arguments(), **related)
+        # An estimator is often pickled, and carries only the data that its predictions need.
+        needed = isinstance(fit._effects, PanelEffects)
+        fit._training = fit._training.cut_to(fit._draws.visited) if fit._training and needed else None
+        self.pip_ = self.feature_importances_ = fit.pip.to_numpy(copy=True)
+
+
+def _rows(X: Any) -> pd.Index | None:
+    return X.index if isinstance(X, pd.DataFrame) else None
 
 
 class SpikeSlabRegressor(RegressorMixin, _Regression):
-    """Sparse linear regression. The parameters are those of ``regress``.
+    """Sparse regression. The parameters are those of ``regress``; the ones with a value for each row go to ``fit``.
 
     After fitting it has ``coef_``, ``intercept_`` and ``pip_``. To select by probability, give ``SelectFromModel``
     ``importance_getter="pip_"``.
     """
 
-    def fit(self, X: Any, y: Any) -> Self:
-        X, y = self._validated(X, y, y_numeric=True, ensure_min_samples=2)
-        self._fit(X, y, "gaussian")
+    family, quantile, background, adjusted_for = "gaussian", None, False, 0
+
+    def __init__(
+        self,
+        prior: Prior | None = None,
+        *,
+        method: str = "gibbs",
+        always: Any = None,
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        chains: int = 4,
+        draws: int | None = None,
+        tolerance: float = 0.01,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        temperature: float | str | None = None,
+        checks: bool = True,
+        family: str = "gaussian",
+        quantile: Any = None,
+        background: bool = False,
+        adjusted_for: int = 0,
+    ) -> None:
+        self.__dict__.update({name: value for name, value in locals().items() if name != "self"})
+
+    def fit(
+        self, X: Any, y: Any, clusters: Any = None, time: Any = None, kinship: Any = None, sampling_weights: Any = None
+    ) -> Self:
+        rows, (X, y) = _rows(X), self._validated(X, y, y_numeric=True, ensure_min_samples=2)
+        self._fit(X, y, rows, clusters=clusters, time=time, kinship=kinship, sampling_weights=sampling_weights)
         self.coef_, self.intercept_ = self.result_.coef.to_numpy(copy=True), self.result_.intercept
         return self
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: Any, clusters: Any = None, time: Any = None, kinship: Any = None) -> Array:
         X = self._new(X)
-        return self.result_.predict(X)
+        return self.result_.predict(X, clusters=clusters, time=time, kinship=kinship)
 
 
 class SpikeSlabClassifier(ClassifierMixin, _Regression):
     """Sparse logistic regression for two classes. The parameters and attributes are as for ``SpikeSlabRegressor``."""
 
-    def fit(self, X: Any, y: Any) -> Self:
-        X, y = self._validated(X, y, ensure_min_samples=2)
+    family = "binomial"
+
+    def fit(self, X: Any, y: Any, clusters: Any = None, time: Any = None, sampling_weights: Any = None) -> Self:
+        rows, (X, y) = _rows(X), self._validated(X, y, ensure_min_samples=2)
         check_classification_targets(y)
         if (kind := type_of_target(y, input_name="y")) != "binary":
             raise InputError(f"Only binary classification is supported. The type of the target is {kind}.")
         self.classes_, codes = np.unique(y, return_inverse=True)
-        self._fit(X, codes, "binomial")
+        self._fit(X, codes, rows, clusters=clusters, time=time, sampling_weights=sampling_weights)
         self.coef_, self.intercept_ = self.result_.coef.to_numpy(copy=True)[None], np.array([self.result_.intercept])
         return self
 
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: Any, clusters: Any = None, time: Any = None) -> Array:
         X = self._new(X)
-        probability = self.result_.predict(X)
+        probability = self.result_.predict(X, clusters=clusters, time=time)
         return np.column_stack([1 - probability, probability])
 
-    def predict(self, X: Any) -> Array:
-        chosen = self.predict_proba(X).argmax(axis=1)
+    def predict(self, X: Any, clusters: Any = None, time: Any = None) -> Array:
+        chosen = self.predict_proba(X, clusters, time).argmax(axis=1)
         return self.classes_[chosen]
 
     def __sklearn_tags__(self) -> Any:

@@ -18,6 +18,7 @@ CHECKS = [
     "calibration",
     "probabilities",
     "honesty",
+    "dependence",
     "sparsity",
     "contraction",
     "selection",

@@ -4,9 +4,10 @@ not apply. docs/checks.md gives their rules.
 
 from dataclasses import replace
 
-from .dependence import clusters, serial
+from .clusters import clusters
 from .finding import Case, Finding
 from .noise import dispersion, outliers, weights
+from .serial import serial
 from .variance import influence, sandwich
 
 #: These name a cause. The first to fail lends its advice to those below, which show only a symptom.

@@ -12,6 +12,7 @@ from ..runtime.compiled import Array
 from .working import Working
 
 TEMPER = "Use temperature='auto'."
+AT_RISK = 1.4  # the factor by which dependence must inflate a coefficient's variance
 _MOST_POINTS = 1500
 
 
@@ -73,6 +74,7 @@ class Case:
     orders: dict[str, Array] = field(default_factory=dict)  # of the rows, by the name of a column of dates or "time"
     rigid: bool = False  # whether the mean alone fixes a variance that the data could exceed
     weights: Array | None = None  # as counts
+    shared_label: Label | None = None  # one that the check of clusters has failed
 
     @property
     def calibrated(self) -> bool:
@@ -81,8 +83,9 @@ class Case:
 
     @cached_property
     def residuals(self) -> Array:
-        """Centred, of unit variance and with outliers pulled in; zero in a row of no weight."""
-        values, present = self.working.pearson, self.working.present
+        """Of the reported variables alone: standardized, with outliers pulled in, and zero in a row of no weight."""
+        present = self.working.present
+        values = self.working.unexplained / np.sqrt(np.where(present, self.working.weights, 1))
         limit = 4 * np.sqrt(np.mean(values[present] ** 2))
         values = np.clip(values, -limit, limit)
         values = (values - values[present].mean()) * present

@@ -24,6 +24,8 @@ def sandwich(case: Case) -> Finding:
     clear = special.chdtrc(freedom, freedom * unbiased) < 0.01 / max(len(freedom), 1)
     undone = w.free & (w.squared_z / np.maximum(cautious, 1e-300) < w.bar) & (cautious > 1.5)
     bad = clear & (undone if case.calibrated else undone | (unbiased > 2.5))
+    bad |= case.family == "quantile" and not case.calibrated and w.pooled_ratio > 1.4  # which holds for every column
+    bad |= w.fragile & (w.mass > 0.9)
     statistic = float(cautious.max(initial=1))
     if not bad.any():
         return Finding(statistic)
@@ -32,7 +34,9 @@ def sandwich(case: Case) -> Finding:
         f"The noise is not as the model assumes: the sandwich variance of a coefficient is {cautious[worst[0]]:.3g} "
         "times the model's."
     )
-    advice = "Treat them as unproven." if case.calibrated else TEMPER
+    if w.fragile[worst[0]]:
+        problem = "A variable's evidence comes from a few rows that the fit passes through, and fails a sandwich test."
+    advice = "Treat them as unproven." if case.calibrated or w.fragile[worst[0]] else TEMPER
     return Finding(statistic, problem, w.variables[worst], advice, _against(case, worst[0]))
 
 
@@ -58,7 +62,7 @@ def _without_two_rows(w: Working, k: int) -> tuple[float, list[int]]:
 def influence(case: Case) -> Finding:
     """A very probable variable has next to no evidence without one or two rows."""
     w, carried, least = case.working, {}, 1.0
-    for k in np.flatnonzero(w.free & (w.mass > 0.8)).tolist():
+    for k in np.flatnonzero(w.free & (w.mass > 0.8) & (w.squared_z > 6) & (w.dof >= 10)).tolist():
         shares = w.loads[k] ** 2 / w.variances[k]
         if shares.max() > 0.1 or (shares * w.residuals**2).max() > 0.02 * w.squared_z[k]:
             left, rows = _without_two_rows(w, k)

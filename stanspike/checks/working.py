@@ -1,5 +1,6 @@
 """A fit as a small weighted least-squares problem: the variables that it reports, linearized at the posterior mean."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -60,6 +61,7 @@ class Working:
     bar: float  # the z² that a variable needs to be very probable
     lost: int = 0  # degrees of freedom taken by covariates regressed out beforehand
     groups: Array | None = None  # rows that the sandwich lets depend on each other
+    rescore: Callable[[Array], Array] | None = None  # ℓ's score at another predictor, if ℓ can have several modes
 
     def __post_init__(self) -> None:
         columns, predictor, score, curvature, ridge = self.rows
@@ -78,6 +80,8 @@ class Working:
         self.loads = solved[self.first :]
         self.variances = np.einsum("ki,ki->k", self.loads, self.loads) + 1e-300
         self.coefficients = self.loads @ (raw + root * predictor)
+        #: The residuals of the reported variables alone, with no help from the doubtful ones.
+        self.unexplained = raw + root * predictor - (solved @ (raw + root * predictor)) @ self.design
         self.present = self.weights > 0
         observations = self.counts[self.present].sum() - self.lost
         self.dof = max(observations - max(self.size, len(columns)), 1.0)
@@ -125,6 +129,22 @@ class Working:
         """The ratio for a column that is unrelated to everything."""
         squares = self.residuals**2 / np.maximum(self.counts, 1e-300) / np.maximum(1 - self.leverage, 0.2)
         return float(self._overfit * self.curvature @ squares / self.curvature.sum())
+
+    @cached_property
+    def fragile(self) -> Array:
+        """Which variables owe their evidence to a few rows that the fit passes through.
+
+        Such rows have no residual, so the sandwich misses them. It finds them at the fit without the variable.
+        """
+        fragile, (columns, predictor, *_) = np.zeros(len(self.variables), dtype=bool), self.rows
+        for k in np.flatnonzero(self.free & (self.mass > 0.7)):
+            if self.rescore is not None:
+                own = (row := self.inverse[self.first + k]) @ columns / row[self.first + k]
+                terms = own * self.weights * self.rescore(predictor - self.coefficients[k] * own)
+                found = terms.sum() ** 2 / max((terms**2 / np.maximum(self.counts, 1e-300)).sum(), 1e-300)
+                expected = 1 / (1 / max(self.squared_z[k], 1e-300) + 4 / self.dof)
+                fragile[k] = found < min(0.75 * self.bar, 0.55 * expected)
+        return fragile
 
     def stretches(self) -> Array:
         """For every column, the factor that gives its posterior the sandwich's standard deviation.

@@ -22,9 +22,14 @@ _FLAGS = {
 }
 
 
+def _as_flag(match: re.Match[str]) -> str:
+    return f"--{match[1].replace('_', '-')} {match[2]}".strip()
+
+
 def _in_flags(message: Any) -> str:
     """The library's advice, with its arguments spelled as flags."""
-    text = re.sub(r"\b(missing|method|family|slab|runner)='(\w+)'", r"--\1 \2", str(message))
+    text = re.sub(r"\b(missing|method|family|slab|runner|temperature)='(\w+)'", r"--\1 \2", str(message))
+    text = re.sub(r"\b(clusters|time|sampling_weights|adjusted_for)=('[^']*'|\d*)", _as_flag, text)
     for argument, flag in _FLAGS.items():
         text = text.replace(argument, flag)
     return text

@@ -24,9 +24,11 @@ def _run_every_engine() -> None:
     for method in sorted(METHODS.keys() - {"stan"}):
         ss.regress(X, y, method=method, draws=8)
     for family in family_names():
-        ss.regress(X, y, family, draws=8)
+        ss.regress(X, y if family == "binomial" else wide[:, 3], family, draws=8)
     for code in "bBhHiIlLqQfd":
         ss.regress(X.astype(code), y, draws=8)
+    for family in ("gaussian", "poisson"):
+        ss.regress(X, y, family, clusters=np.arange(30) % 5, time=np.arange(30), draws=8)
     ss.regress(wide, y, draws=8)
     ss.sparse_pca(X, draws=8)
     ss.graph(X, draws=8)

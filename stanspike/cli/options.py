@@ -66,7 +66,7 @@ def add_run(parser: ArgumentParser) -> Any:
 
 def given(arguments: Namespace, *keys: str) -> dict[str, Any]:
     """The named flags that the user gave; the library's defaults stand for the rest."""
-    return {key: getattr(arguments, key) for key in keys if getattr(arguments, key) is not None}
+    return {key: getattr(arguments, key) for key in keys if getattr(arguments, key, None) is not None}
 
 
 def run(arguments: Namespace) -> dict[str, Any]:
@@ -101,7 +101,7 @@ def check_outputs(arguments: Namespace) -> None:
     flags = vars(arguments)
     if not 0 <= flags.get("fdr", 0) <= 1:
         raise InputError(f"--fdr must lie between 0 and 1, not {arguments.fdr}.")
-    taken = {Path(flags[key]).resolve() for key in ("file", "fit") if key in flags}
+    taken = {Path(flags[key]).resolve() for key in ("file", "fit", "kinship") if flags.get(key)}
     for flag in ("output", "save", "report", "graphml"):
         if flags.get(flag):
             if Path(flags[flag]).resolve() in taken and (Path(flags[flag]).is_file() or not is_stream(flags[flag])):

@@ -15,11 +15,16 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--level", type=float, default=0.9, help="of the intervals (default: 0.9)")
     parser.add_argument("--offset", metavar="COLUMN", help="if the fit had one")
     parser.add_argument("--trials", metavar="COLUMN", help="for a binomial fit's intervals")
+    parser.add_argument("--clusters", metavar="COLUMN", help="if the fit had clusters, to use what it learned of them")
+    parser.add_argument("--time", metavar="COLUMN", help="if the fit was of a series")
+    parser.add_argument("--kinship", metavar="FILE", help="of the new rows with the old, without names")
     options.add_table_output(parser, default="csv")
 
 
 def run(arguments: Namespace) -> int:
     import pandas as pd
+
+    from ..tables.matrix import read_matrix
 
     result = ss.load(arguments.fit)
     if not isinstance(result, ss.Fit | ss.Components):
@@ -27,12 +32,15 @@ def run(arguments: Namespace) -> int:
     frame = source.read_file(arguments, [str(name) for name in result._schema.levels])
     frame = frame.rename(columns={str(name): name for name in result._schema.columns})
     vectors: dict[str, Any] = {}
-    for role, name in options.given(arguments, "offset", "trials").items():
+    for role, name in options.given(arguments, "offset", "trials", "clusters", "time").items():
         vectors[role] = frame[source.require(frame, [name], f"--{role}")[0]]
     if isinstance(result, ss.Components):
         table = pd.DataFrame(result.transform(frame), columns=list(result.loadings.columns))
     else:
-        table = pd.DataFrame({"prediction": result.predict(frame, vectors.get("offset"))})
+        if arguments.kinship:
+            vectors["kinship"] = read_matrix(arguments.kinship)
+        of_mean = {role: own for role, own in vectors.items() if role != "trials"}
+        table = pd.DataFrame({"prediction": result.predict(frame, **of_mean)})
         table[["lower", "upper"]] = result.predict_interval(frame, arguments.level, **vectors)
     result._verdict.announce()
     output.write(table, table.to_string(index=False) if arguments.format == "text" else "", arguments)

@@ -8,19 +8,29 @@ import stanspike as ss
 from . import options, output, source
 
 
+def _temperature(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text  # "auto", or else refused by regress
+
+
 def add_model(parser: ArgumentParser) -> None:
     """The flags that define a regression."""
     source.configure(parser)
     group = parser.add_argument_group("model")
     group.add_argument("--response", required=True, metavar="COLUMN")
-    group.add_argument("--family", help="gaussian (default), binomial, poisson, negative_binomial or quantile")
+    group.add_argument("--family", help="gaussian (default), student, binomial, poisson, negative_binomial or quantile")
     group.add_argument("--trials", metavar="COLUMN", help="for binomial, when the response counts successes")
     group.add_argument("--quantile", type=float, help="for quantile (default: 0.5)")
     group.add_argument("--method", help="gibbs (default), paper, exact, stan, coupled, skinny, midsize or full")
     group.add_argument("--template", type=int, metavar="SIZE", help="for midsize (default: 100)")
     group.add_argument("--runner", choices=["auto", "cmdstan", "stanli"], help="what runs Stan")
     group.add_argument("--always", type=options.names, action="extend", metavar="A,B", help="columns in every model")
-    group.add_argument("--weights", metavar="COLUMN", help="how many times each row counts")
+    group.add_argument("--weights", metavar="COLUMN", help="how many times each row counts; not for a survey")
+    group.add_argument(
+        "--temperature", type=_temperature, metavar="T", help="sample the log likelihood over T; auto calibrates T"
+    )
     group.add_argument("--offset", metavar="COLUMN", help="added to the linear predictor")
     group.add_argument("--no-intercept", action="store_false", dest="intercept")
     group.add_argument("--no-standardize", action="store_false", dest="standardize")
@@ -30,35 +40,34 @@ def add_model(parser: ArgumentParser) -> None:
 
 def model(arguments: Namespace) -> dict[str, Any]:
     """Read the table, and return the arguments of ``regress``."""
+    from ..frames.dataset import WithMarkers
     from ..tables import matched
 
-    roles = options.given(arguments, "response", "weights", "offset", "trials")
-    frame = source.read(arguments, [*roles.values(), *(arguments.always or [])])
-    roles = {role: source.require(frame, [name], f"--{role}")[0] for role, name in roles.items()}
+    roles = options.given(arguments, "response", "weights", "offset", "trials", "clusters", "time", "sampling_weights")
+    frame, aside = source.read(arguments, [*roles.values(), *(arguments.always or [])])
+    roles = {role: source.require(frame, [name], f"--{role.replace('_', '-')}")[0] for role, name in roles.items()}
     arguments.always = arguments.always and matched(arguments.always, frame.columns)
-    vectors = {"y" if role == "response" else role: frame[name] for role, name in roles.items()}
-    return {
-        "X": frame.drop(columns=list(roles.values())),
-        "prior": options.prior(arguments),
-        **vectors,
-        **options.given(
-            arguments,
-            "family",
-            "quantile",
-            "method",
-            "runner",
-            "template",
-            "always",
-            "intercept",
-            "standardize",
-            "missing",
-        ),
-        **options.run(arguments),
-    }
+    given = {"y" if role == "response" else role: frame[name] for role, name in roles.items()}
+    given |= options.given(arguments, "family", "quantile", "method", "runner", "template", "always", "intercept")
+    given |= options.given(arguments, "standardize", "missing", "temperature", "background", "adjusted_for", "checks")
+    if getattr(arguments, "kinship", None):
+        given["kinship"] = source.read_kinship(arguments.kinship, [aside, frame])
+    X = WithMarkers(frame.drop(columns=list(roles.values())), aside)
+    return {"X": X, "prior": options.prior(arguments), **given, **options.run(arguments)}
 
 
 def configure(parser: ArgumentParser) -> None:
     add_model(parser)
+    group = parser.add_argument_group("when the rows are not independent and alike")
+    group.add_argument("--clusters", metavar="COLUMN", help="rows that share a label share noise")
+    group.add_argument("--time", metavar="COLUMN", help="numbers or dates; with --clusters, a series in each")
+    group.add_argument("--kinship", metavar="FILE", help="a matrix of the rows' relatedness, as text or .npy")
+    group.add_argument("--background", action="store_true", help="allow for small effects of all the columns")
+    group.add_argument("--sampling-weights", metavar="COLUMN", help="relative weights, as of a survey")
+    group.add_argument("--adjusted-for", type=int, metavar="K", help="K covariates were regressed out beforehand")
+    group.add_argument(
+        "--no-checks", action="store_false", dest="checks", help="do not check the model against the data"
+    )
     options.add_output(parser)
 
 

@@ -55,21 +55,46 @@ def read_file(arguments: Namespace, categorical: Collection[str] = (), unused: C
     return read_table(arguments.file, hints)
 
 
-def read(arguments: Namespace, needed: Collection[str] = ()) -> Any:
-    """The table without its excluded columns and its numeric labels, unless those are ``needed``."""
+def read(arguments: Namespace, needed: Collection[str] = ()) -> tuple[Any, Any]:
+    """The table without its excluded columns and its numeric labels, unless those are ``needed``; and what it lost."""
     from ..tables import matched, without_labels
 
     frame = read_file(arguments, arguments.categorical, arguments.exclude)
     exclude, _, keep = (
         require(frame, getattr(arguments, own), f"--{own}") for own in ("exclude", "categorical", "keep")
     )
-    return without_labels(frame, [*matched(needed, frame.columns), *keep, *exclude]).drop(columns=exclude)
+    table = without_labels(frame, [*matched(needed, frame.columns), *keep, *exclude]).drop(columns=exclude)
+    return table, frame.drop(columns=table.columns)
+
+
+def read_kinship(path: str, frames: list[Any]) -> Any:
+    """A matrix with a row for each of the table's. One with names is matched to the column that holds them."""
+    from ..frames.cells import labels
+    from ..frames.labels import only_counts
+    from ..tables.matrix import read_matrix
+
+    matrix = read_matrix(path)
+    if not hasattr(matrix, "columns"):
+        return matrix
+    if only_counts(matrix.index, list(matrix.columns)):
+        if matrix.shape[0] != matrix.shape[1]:
+            return matrix
+        matrix.index = matrix.columns
+    for frame in frames:
+        for _, column in frame.items():
+            if column.is_unique and (names := labels(column)).isin(matrix.index).all():
+                return (
+                    matrix.loc[names].set_axis(frame.index).rename(columns=dict(zip(names, frame.index, strict=True)))
+                )
+    raise InputError(
+        f"The matrix in {path} has names such as {matrix.index[0]!r}, but no column of the table holds them."
+    )
 
 
 def data_or_covariance(arguments: Namespace, key: str) -> dict[str, Any]:
     """The table as the argument ``key``, or as ``cov`` and ``n``."""
     if not arguments.covariance and arguments.n is None:
-        frame = read(arguments)
+        frame = read(arguments)[0]
         if frame.shape[0] == frame.shape[1] and (frame.to_numpy() == frame.to_numpy().T).all():
             raise InputError("The table is a symmetric matrix, not rows of data. Add --covariance and --n.")
         return {key: frame}

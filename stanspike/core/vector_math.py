@@ -51,6 +51,6 @@ def fast_log1p(x: float) -> float:
 def fast_log(x: float) -> float:
     """For x ≥ 1. Infinity gives a large number."""
     bits = np.float64(x).view(np.int64)
-    exponent = np.int64((bits >> 52) | (1075 << 52)).view(np.float64) - (2.0**52 + 1023)
+    exponent = np.float64(np.int32((bits >> 52) - 1023))
     fraction = np.int64((bits & (2**52 - 1)) | (1023 << 52)).view(np.float64)
     return exponent * 0.6931471805599453 + fast_log1p(fraction - 1)

@@ -3,6 +3,7 @@
 from typing import Protocol
 
 import numpy as np
+from scipy import special
 
 from ..runtime.compiled import Array
 
@@ -38,3 +39,20 @@ BOUND = 16.0
 def log_prior(point: Array) -> float:
     """The same for each: half-Cauchy on a ratio of standard deviations, and arcsine on a correlation or a share."""
     return -float(np.logaddexp(point / 2, -point / 2).sum())
+
+
+#: By the number of parameters, a coarse and a fine lattice rule: its size, and its strides.
+RULES = {
+    1: ((15, [1]), (31, [1])),
+    2: ((34, [1, 21]), (144, [1, 89])),
+    3: ((101, [1, 40, 85]), (199, [1, 30, 104])),
+}
+
+
+def lattice(centre: Array, covariance: Array, fine: bool) -> tuple[Array, Array]:
+    """Points and their log weights under the prior: a lattice pushed through logistic quantiles, for heavy tails."""
+    count, strides = RULES[len(centre)][fine]
+    shares = (np.outer(np.arange(count), strides) % count + 0.5) / count
+    points = centre + special.logit(shares) @ np.linalg.cholesky(0.55 * covariance).T
+    log_weights = np.array([log_prior(point) for point in points]) - np.log(shares * (1 - shares)).sum(axis=1)
+    return np.clip(points, -BOUND, BOUND), log_weights

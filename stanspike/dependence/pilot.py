@@ -14,7 +14,7 @@ from scipy import special
 from ..core.design import Design
 from ..core.priors import Selection, Slab
 from ..runtime.compiled import Array
-from .base import BOUND, Whitener, log_prior
+from .base import BOUND, Whitener, lattice, log_prior
 from .panel import Panel
 from .stand_ins import StandIn
 
@@ -46,6 +46,10 @@ class Mode:
     def distance(self, point: Array) -> float:
         """In standard deviations."""
         return float(np.sqrt((point - self.point) @ np.linalg.solve(self.covariance, point - self.point)))
+
+
+def is_diffuse(mode: Mode) -> bool:
+    return bool(mode.covariance.diagonal().max() > 0.3)
 
 
 def without_first(gram: Array) -> Array:
@@ -233,16 +237,15 @@ class Pilot:
         richer = self._with_measurement_error(mode)
         return (mode, generous) if richer is mode else (self.prune(richer), richer)
 
-
-def nodes(mode: Mode, others: list[Array]) -> tuple[Array, Array]:
-    """Points around the mode, and their log prior weights, for integrating over the parameters.
-
-    They are a lattice pushed through logistic quantiles, whose tails are heavy, and stretched to reach the ``others``.
-    """
-    size = len(mode.point)
-    count, strides = (21, [1]) if size == 1 else (55, [1, 34]) if size == 2 else (101, [1, 40, 85])
-    shares = (np.outer(np.arange(count), strides) % count + 0.5) / count
-    covariance = 0.6 * mode.covariance + sum(np.outer(own - mode.point, own - mode.point) for own in others) / 8
-    points = mode.point + special.logit(shares) @ np.linalg.cholesky(covariance).T
-    log_weights = np.array([log_prior(point) for point in points]) - np.log(shares * (1 - shares)).sum(axis=1)
-    return np.clip(points, -BOUND, BOUND), log_weights
+    def nodes(self, mode: Mode, others: list[Array], temperature: float) -> tuple[Array, Array]:
+        """Points, and their log prior weights, for integrating over the parameters. They reach the ``others`` too."""
+        covariance, centre = mode.covariance, mode.point
+        if diffuse := is_diffuse(mode):  # then far from normal: take its moments instead
+            points, log_weights = lattice(centre, 2 * covariance, False)
+            columns = self.design.take(mode.support)
+            log_weights += [self._evidence(own, columns).log_density - log_prior(own) for own in points]
+            weights = special.softmax(log_weights)
+            centre = weights @ points
+            covariance = 0.2 * covariance + (points - centre).T * weights @ (points - centre)
+        reach = sum(np.outer(own - mode.point, own - mode.point) for own in others)
+        return lattice(centre, covariance * temperature + reach / 5, diffuse)

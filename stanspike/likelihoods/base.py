@@ -61,6 +61,7 @@ class Family:
     linear: ClassVar[bool] = False  # whether ``mean`` is η itself, and the first parameter is in its units
     parameters: ClassVar[tuple[str, ...]] = ()  # the names of up to two positive parameters that the family learns
     rigid: ClassVar[bool] = False  # whether the mean alone fixes the variance
+    concave: ClassVar[bool] = True  # whether ℓ is, in η
     options: ClassVar[tuple[str, ...]] = ()  # which of trials, quantile and noise_variance it takes
     stan_code: ClassVar[int | None] = None  # its number in stan/glm.stan
 

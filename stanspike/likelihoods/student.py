@@ -51,6 +51,7 @@ class Student(Family):
     compiled = _rows
     default_slab = InvGamma(1, 0.1)  # as for the Gaussian family
     linear = True
+    concave = False
     parameters = ("scale", "degrees_of_freedom")
     stan_code = 3
 

@@ -33,8 +33,10 @@ def _labels_and_dates(data: Dataset, clusters: Array | None) -> tuple[list[Label
                 continue
         codes, levels = coded(series)
         codes = np.where(codes < 0, len(levels) + np.cumsum(codes < 0) - 1, codes)
-        fewest = 8 if used and name not in data.schema.levels else 2  # a few whole numbers are a measurement
-        if fewest <= codes.max() + 1 <= 0.9 * len(codes) and not _nested(clusters, codes):
+        sizes = np.bincount(codes)
+        if used and name not in data.schema.levels and (sizes.max() > len(codes) / 5 or np.median(sizes) < 3):
+            continue  # whole numbers that do not look like labels
+        if 2 <= len(sizes) <= 0.9 * len(codes) and not _nested(clusters, codes):
             labels.append(Label(name, codes, data.schema.locate([name] * used, "label")))
     return labels, orders
 

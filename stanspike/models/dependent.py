@@ -10,10 +10,10 @@ from ..core.design import Design
 from ..core.draws import Posterior
 from ..core.linear_problem import LinearProblem
 from ..core.priors import InvGamma, resolve_slab
-from ..dependence.base import Covariance
+from ..dependence.base import RULES, Covariance
 from ..dependence.effects import History, KinshipEffects, PanelEffects
 from ..dependence.panel import Panel
-from ..dependence.pilot import Mode, Pilot, nodes
+from ..dependence.pilot import Mode, Pilot, is_diffuse
 from ..dependence.spectral import Spectral
 from ..dependence.stand_ins import Propagated, Reweighted, StandIn
 from ..mcmc.driver import run_chains
@@ -100,8 +100,8 @@ class Dependent:
         return _Whitened(problem, y / problem.unit, ones), products
 
     def _integrated(self, problem: LinearProblem, temperature: float, settings: Settings) -> _Sampled:
-        mode, design = replace(self.mode, covariance=self.mode.covariance * temperature), self.r.design
-        points, log_weights = nodes(mode, self.others)
+        design = self.r.design
+        points, log_weights = self.pilot.nodes(self.mode, self.others, temperature)
         columns, covariance = design.take(np.arange(design.p)), self.pilot.stand_in.covariance
         products, ones, logs = map(
             np.array, zip(*(self.pilot.products(covariance.at(own), columns) for own in points), strict=True)
@@ -115,7 +115,7 @@ class Dependent:
         return _Sampled(posterior, points, posterior.draws.scalars.pop("dependence").astype(int), ones / temperature)
 
     def _can_integrate(self, method: str) -> bool:
-        design, count = self.r.design, len(nodes(self.mode, [])[0])
+        design, count = self.r.design, RULES[len(self.mode.point)][is_diffuse(self.mode)][0]
         cost = count * design.rows * design.p * (design.p + self.pilot.stand_in.covariance.cost)
         allowed = method == "gibbs" and self.prior.slab == "independent" and design.has_full_gram
         return allowed and cost <= INTEGRATION_BUDGET and count * design.p**2 < 2**24

@@ -26,7 +26,7 @@ from .dependent import Dependent
 from .methods import method_options
 from .responses import Regression, solve_family, solve_gaussian
 from .rows import Rows, check_combination
-from .tempering import calibrated
+from .tempering import calibrated, guarded
 
 MOST_RELATED = 20_000
 
@@ -128,7 +128,8 @@ def regress(
         Relative weights, as of a survey. The uncertainty is design-based.
     temperature : float or "auto", optional
         Sample ℓ/T. ``"auto"`` matches the posterior to the sandwich variance. The default is 1, except for
-        ``"quantile"`` with a learned scale and for ``sampling_weights``, where it is ``"auto"``.
+        ``"quantile"`` with a learned scale and for ``sampling_weights``, where it is ``"auto"``; and
+        ``"student"`` raises it if the fit shows that it must.
     adjusted_for : int
         How many covariates, besides an intercept, were regressed out of X and y beforehand.
     checks : bool
@@ -154,10 +155,8 @@ def regress(
     }
     given |= {name for name, value in (("background", background), ("adjusted_for", stated)) if value}
     check_combination(given, family)
-    if temperature is None:
-        temperature = (
-            "auto" if "sampling_weights" in given or (family == "quantile" and not prior.noise_variance) else 1
-        )
+    if temperature is None and ("sampling_weights" in given or (family == "quantile" and not prior.noise_variance)):
+        temperature = "auto"
     if isinstance(temperature, str):
         given.add(check_choice("temperature, if not a number,", temperature, ["auto"]))
     X, structure = take_named(X, structure)
@@ -176,10 +175,16 @@ def regress(
         solve: Any = partial(solve_gaussian if family == "gaussian" else solve_family, r)
         if dependent:
             solve = Dependent(r, _covariance(r, data, kinship), data.labels() if "kinship" in given else None).solve
+        chosen = True
         if "auto" in given:
             solved, temperature = calibrated(r, solve, method, settings, options)
+        elif temperature is None and not (likelihood.concave or dependent):
+            solved, temperature = guarded(solve, method, settings, options)
         else:
-            solved = solve(method, settings, temperature := check_positive("temperature", temperature), **options)
+            temperature = check_positive("temperature", 1 if temperature is None else temperature)
+            solved, chosen = solve(method, settings, temperature, **options), False
+        if chosen and temperature != 1:
+            solved.posterior.note(f"The temperature was set to {temperature:.3g}, from the sandwich variance.")
         n = design.n if rows.relative is None else float((rows.relative > 0).sum())
         run = Run(method, settings, data.notices, {"n": n, "offset": offset is not None, "temperature": temperature})
         if checks and solved.posterior.finished:

@@ -162,14 +162,21 @@ def solve_family(r: Regression, method: str, settings: Settings, temperature: fl
     parameters = np.array([*(np.median(scalars[name]) for name in target.parameter_names), 1.0][:2])
     shift = offset + np.mean(scalars.get("intercept", 0))
 
+    def score(predictor: Array) -> Array:
+        return family.score(predictor + shift, observed.data, np.ones(len(y)), parameters)
+
     def derivatives(predictor: Array, columns: Array) -> tuple[Array, Array]:
-        score = family.score(predictor + shift, observed.data, np.ones(len(y)), parameters)
         reported = np.linalg.lstsq(columns @ columns.T, columns @ predictor)[0] @ columns  # the rest may be overfitted
-        return score, family.sensitivity(reported + shift, y, parameters, columns)
+        return score(predictor), family.sensitivity(reported + shift, y, parameters, columns)
+
+    @cache
+    def working() -> Working:
+        found = r.working(posterior, r.design, np.ones(len(y)), derivatives, temperature)
+        found.rescore = None if family.concave else score
+        return found
 
     for name in target.parameter_names[: int(family.linear)]:
         scalars[name] = scalars[name] * observed.unit
     posterior.note(*observed.notes)
-    working = cache(lambda: r.working(posterior, r.design, np.ones(len(y)), derivatives, temperature))
     units = Units(design.center, design.scale, observed.origin, observed.unit)
     return Solved(posterior, units, spike, family, r.training(observed.y), working)

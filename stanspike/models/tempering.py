@@ -27,7 +27,7 @@ def _for_variables(w: Working) -> float:
     """The factor that would take the doubt out of each reported variable whose evidence fails the sandwich."""
     ratio = w.ratio.cautious
     undone = w.free & (ratio > 1.25) & (w.squared_z < w.bar * ratio)
-    return float(np.minimum(ratio, w.squared_z / (0.6 * w.bar))[undone].max(initial=0))
+    return float(np.minimum(ratio, w.squared_z / (0.6 * w.bar))[undone].max(initial=1.5 * w.fragile.any()))
 
 
 def calibrated(
@@ -53,6 +53,26 @@ def calibrated(
         trial = trial and attempt < 4 and abs(np.log(wanted / temperature)) > (0.7 if attempt == 0 else 0.15)
         temperature = wanted
     _stretch(solved)
+    return solved, temperature
+
+
+def guarded(
+    solve: Callable[..., Solved], method: str, settings: Settings, options: dict[str, Any]
+) -> tuple[Solved, float]:
+    """T = 1, unless the fit shows that it overstates the evidence; then a little more, at most twice.
+
+    Student's likelihood does so where the noise is skewed or unequal, or is normal but for a few typos.
+    """
+    temperature = 1.0
+    for last in (False, False, True):
+        solved = solve(method, settings, temperature, **options)
+        if last or not solved.posterior.finished:
+            break
+        w = solved.working()
+        factor = max(w.pooled_ratio * (w.pooled_ratio > 1.08 + 2 / np.sqrt(w.dof)), 1.5 * w.fragile.any())
+        if factor == 0:
+            break
+        temperature *= float(factor)
     return solved, temperature
 
 

@@ -286,6 +286,10 @@ class Fit(Result):
             f"{rows}p = {len(self._index)}, expected model size {self.pip.sum():.1f}, {len(self._draws)} draws",
             table.to_string(formatters=formats, float_format="{:.4g}".format),
         ]
+        shared = {name: np.median(own) for name, own in self._draws.scalars.items() if name != "slab_variance"}
+        if self._effects is not None:
+            described = (f"{name.replace('_', ' ')} {own:.3g}" for name, own in shared.items() if name != "intercept")
+            lines.insert(2, f"Dependence ({self.info['dependence']}): {', '.join(described)}")
         if len(self._estimates.pip) > len(top):
             lines.append(f"... and {len(self._estimates.pip) - len(top)} more, none with a higher probability")
         return "\n".join(lines + self._verdict.lines())

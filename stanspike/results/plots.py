@@ -113,3 +113,12 @@ def traces(series: list[tuple[Any, np.ndarray]], ax: Any = None) -> Any:
         own.set_title(text(name), fontsize=9, loc="left")
     own.set_xlabel("draw")
     return axes
+
+
+def residuals(picture: Any, ax: Any = None) -> Any:
+    """The points behind a failed check."""
+    ax = new_axes(ax)
+    ax.axhline(0, color="k", lw=0.6)
+    ax.plot(picture.x, picture.y, "-" if picture.joined else ".", color=BLUE, lw=0.7, markersize=3)
+    ax.set(xlabel=picture.x_label[:60].replace("$", r"\$"), ylabel=picture.y_label)
+    return ax

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..runtime.files import PathLike, atomic_write
 from ..runtime.version import __version__
-from . import sensitivity
+from . import plots, sensitivity
 from .page import Section, render
 
 _TOP = 15
@@ -37,21 +37,38 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def _trust(result: Any, error: float, moves: pd.DataFrame) -> Section:
+def _verdict(result: Any, error: float) -> tuple[str, list[str]]:
+    """The tone, and the answer with its reasons."""
+    findings, misfits = result._verdict.findings, result._verdict.misfits
     if not result.converged:
-        tone, lines = "bad", ["No, not as it stands: the computation did not converge.", *result.warnings]
-    elif result.approximate:
-        tone, lines = "caution", ["With care: this is a fast approximation. Confirm it with the default method."]
+        return "bad", ["No, not as it stands: the computation did not converge.", *result.warnings, *misfits]
+    if misfits:
+        return "bad", ["No, not as it stands: the data do not follow the model.", *misfits]
+    if result.approximate:
+        computation = "This is a fast approximation. Confirm it with the default method."
     elif result.method == "exact":
-        tone, lines = "good", ["The computation can be trusted: every possible model was evaluated."]
+        computation = "Every possible model was evaluated."
     else:
-        tone, lines = (
-            "good",
-            [
-                "The computation can be trusted: it converged, and its random error in any probability "
-                f"is about {max(error, 0.001):.3f} at most."
-            ],
+        computation = (
+            f"The computation converged, with a random error of {max(error, 0.001):.3f} or less in each probability."
         )
+    if not findings:
+        return "caution", ["With care: the model was not checked against the data.", computation]
+    answer = "With care" if result.approximate else "Yes"
+    lines = [f"{answer}: the model passed its checks against the data ({_words(findings)}).", computation]
+    return "caution" if result.approximate else "good", lines
+
+
+def _failed_checks(result: Any) -> list[Section]:
+    return [
+        Section(f"Failed check: {name}", [own.problem], [plots.residuals(own.picture, _axes(2.6)).figure])
+        for name, own in result._verdict.failed.items()
+        if own.picture is not None
+    ]
+
+
+def _trust(result: Any, error: float, moves: pd.DataFrame) -> Section:
+    tone, lines = _verdict(result, error)
     shift = (moves["denser prior"] - moves["sparser prior"]).abs()
     if (shift > 0.2).any():
         lines.append(
@@ -62,7 +79,10 @@ def _trust(result: Any, error: float, moves: pd.DataFrame) -> Section:
         lines.append(
             f"The leading probabilities move by at most {shift.max():.2f} between a sparser and a denser prior."
         )
-    lines += [*result.notes, "All of this assumes that the model suits the data. It shows association, not cause."]
+    lines += [
+        *result.notes,
+        "No check can see every way in which a model fails. The result shows association, not cause.",
+    ]
     return Section("Can it be trusted?", lines, tone="caution" if tone == "good" and result.notes else tone)
 
 
@@ -76,8 +96,9 @@ def _write(
     details: list[Section],
 ) -> None:
     sections = [
-        Section("What was found", found),
         _trust(result, error, moves[1]),
+        Section("What was found", found),
+        *_failed_checks(result),
         *details,
         Section("How much does the prior matter?", [moves[0]], tables=[moves[1]] * bool(len(moves[1]))),
     ]

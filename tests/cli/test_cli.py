@@ -52,5 +52,5 @@ def test_a_missing_file_exits_2(capsys):
 def test_demo(capsys):
     assert main(["demo"]) == 0
     out = capsys.readouterr().out
-    assert ": converged" in out
+    assert ": trusted (converged" in out
     assert "{bmi}" in out

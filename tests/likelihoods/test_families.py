@@ -82,6 +82,8 @@ def fit_family(family, **options):
         offset=OFFSET,
         seed=0,
         tolerance=0.004,
+        temperature=1,
+        checks=False,  # the weights count rows that were drawn once
         **OPTIONS.get(family, {}),
         **options,
     )
@@ -108,12 +110,15 @@ def test_the_pointwise_log_likelihood(family):
     np.testing.assert_allclose(fit.to_arviz(log_likelihood=True).log_likelihood["y"][0, 0], expected)
 
 
-@pytest.mark.parametrize("family", ["binomial", "poisson"])
+@pytest.mark.parametrize("family", ["binomial", "poisson", "student"])
 def test_matches_stan_with_everything_learned(family):
     rng = np.random.default_rng(1)
     Z = correlated(rng, 60, 4, 0.8)
     y = rng.poisson(np.exp(0.4 * Z[:, 0])) if family == "poisson" else rng.random(60) < special.expit(Z[:, 0] - 1)
-    fit, stan = (ss.regress(Z, y, family, always=[3], method=method, seed=0) for method in ("gibbs", "stan"))
+    y = 9 + 0.5 * Z[:, 0] + rng.standard_t(2, 60) if family == "student" else y
+    fit, stan = (
+        ss.regress(Z, y, family, always=[3], method=method, seed=0, temperature=1) for method in ("gibbs", "stan")
+    )
     assert np.abs(fit.pip - stan.pip).max() < 0.02
     assert ss.compare(fit, stan).passed
     np.testing.assert_allclose(fit.parameter_draws().mean(), stan.parameter_draws().mean(), rtol=0.1, atol=0.03)
@@ -148,6 +153,22 @@ def test_every_spelling_of_two_classes_gives_one_fit():
     declared = pd.Categorical(np.where(y, "case", "control"), ["control", "case"])
     for spelling in (y, y + 1, np.where(y, "yes", "no"), list(np.where(y, "b", "a")), declared):
         assert ss.regress(X, spelling, "binomial", seed=0).coef.equals(expected)
+
+
+def test_student_errors_are_learned_and_have_the_right_density():
+    rng = np.random.default_rng(0)
+    Z = rng.standard_normal((2000, 3))
+    y = 50 + 4 * Z[:, 0] + 7 * rng.standard_t(3, 2000)
+    fit = ss.regress(Z, y, "student", seed=0, tolerance=0.03)
+    drawn = fit.parameter_draws()
+    for name, truth in {"scale": 7, "degrees_of_freedom": 3, "intercept": 50}.items():
+        assert abs(drawn[name].mean() - truth) < 3 * drawn[name].std() < 0.3 * truth
+    first = drawn.iloc[0]
+    eta = Z @ fit.draws().iloc[0].to_numpy() + first["intercept"]
+    expected = stats.t.logpdf(y, first["degrees_of_freedom"], eta, first["scale"])
+    np.testing.assert_allclose(fit.to_arviz(log_likelihood=True).log_likelihood["y"][0, 0], expected)
+    lower, upper = fit.predict_interval(Z, 0.98).T
+    assert (fit.info["temperature"], ((lower < y) & (y < upper)).mean()) == (1, pytest.approx(0.98, abs=0.01))
 
 
 def test_perfect_separation_gives_a_finite_answer():
@@ -203,6 +224,7 @@ def changed(value, base=(0, 1)):
         ("poisson", changed(1), {"trials": 3}, "trials does not apply"),
         ("negative_binomial", changed(0.5), {}, "y is 0.5 in row 7"),
         ("negative_binomial", np.zeros(N), {}, "constant"),
+        ("student", changed(1, (0, 0, 3)), {}, "0 in half of the rows"),
         ("quantile", changed(1), {"quantile": 1}, "quantile must lie"),
         ("gaussian", changed(1), {"quantile": 0.5}, "quantile does not apply"),
     ],
@@ -220,9 +242,16 @@ def test_check_takes_a_family(tmp_path):
 
 @numba.njit
 def fast(x, share):
-    return vector_math.fast_exp(x), vector_math.fast_expm1(x), vector_math.fast_log1p(share)
+    return (
+        vector_math.fast_exp(x),
+        vector_math.fast_expm1(x),
+        vector_math.fast_log1p(share),
+        vector_math.fast_log(1 + abs(x) ** 9),
+    )
 
 
 @given(st.floats(-700, 700) | st.floats(-1e-6, 1e-6), st.floats(0, 1))
 def test_fast_functions_match_numpy(x, share):
-    np.testing.assert_allclose(fast(x, share), (np.exp(x), np.expm1(x), np.log1p(share)), rtol=2e-13, atol=1e-300)
+    np.testing.assert_allclose(
+        fast(x, share), (np.exp(x), np.expm1(x), np.log1p(share), np.log(1 + abs(x) ** 9)), rtol=2e-13, atol=1e-300
+    )

@@ -153,7 +153,8 @@ def test_units_and_order_do_not_matter(seed, x_unit, y_unit):
 def test_a_weight_counts_its_row_that_many_times(seed, intercept):
     X, y = small(seed, p=4)
     weights = np.random.default_rng(seed).integers(0, 4, len(y))
-    weighted = ss.regress(X, y, weights=weights, method="exact", intercept=intercept, draws=4)
-    repeated = ss.regress(X.repeat(weights, axis=0), y.repeat(weights), method="exact", intercept=intercept, draws=4)
+    options = {"method": "exact", "intercept": intercept, "draws": 4, "checks": False}  # copies are not independent
+    weighted = ss.regress(X, y, weights=weights, **options)
+    repeated = ss.regress(X.repeat(weights, axis=0), y.repeat(weights), **options)
     np.testing.assert_allclose(weighted.pip, repeated.pip, atol=1e-8)
     np.testing.assert_allclose(weighted.predict(X), repeated.predict(X), rtol=1e-7)

@@ -37,7 +37,7 @@ X, y = frame()
         ({"y": y * 0 + 0.1}, "y is constant"),
         ({"y": None}, "needs a response"),
         ({"weights": spoiled(y * 0 + 1, 2, -1)}, "weights is negative in row 2"),
-        ({"weights": np.full(60, 1 / 60)}, "divide them by their mean"),
+        ({"weights": np.full(60, 1 / 60)}, "as sampling_weights="),
         ({"always": ["aa"]}, "always names 'aa'.*Did you mean 'a'"),
         ({"always": ["a", "b"], "prior": ss.Prior(max_size=1)}, "max_size is 1, but always"),
         ({"X": X.assign(b=X["a"]), "always": ["a", "b"], "prior": ss.Prior(slab="g")}, "collinear"),

@@ -60,3 +60,11 @@ def test_the_interface_has_only_grown(path):
         assert now[name][: len(positional)] == positional, name
         assert [own for own in before if own not in now[name]] == [], name
         assert all(own in before or "_empty" not in own[2] or own[1].startswith("VAR") for own in now[name]), name
+
+
+def test_a_fit_from_before_the_checks_says_that_it_was_not_checked(tmp_path):
+    fit = ss.load(Path(__file__).parent / "5252009" / "first" / "fit.stanspike")
+    assert (fit.converged, fit.trusted, len(fit.checks)) == (True, False, 0)
+    assert "not checked" in repr(fit).splitlines()[0]
+    fit.report(tmp_path / "report.html")
+    assert "was not checked" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -112,7 +112,7 @@ def test_changing_what_a_fit_returned_leaves_it_alone(fit):
     pip, before = fit.pip, fit.summary()
     pip.iloc[:] = 0
     pd.testing.assert_frame_equal(fit.summary(), before)
-    assert repr(fit).splitlines()[0].endswith(": converged")
+    assert repr(fit).splitlines()[0].endswith(": trusted (converged; checks passed)")
 
 
 def test_arviz_plots_under_another_dimension(fit):

@@ -41,7 +41,7 @@ def test_reports_in_a_browser(results, tmp_path):
             page.on("request", lambda own, events=events: own.url.startswith(("file:", "data:")) or events.append(own))
             page.goto((tmp_path / "report.html").as_uri())
             assert events == []
-            assert page.locator("h2").all_inner_texts()[:2] == ["What was found", "Can it be trusted?"]
+            assert page.locator("h2").all_inner_texts()[:2] == ["Can it be trusted?", "What was found"]
             assert NAMES[0] in page.inner_text("body")
             assert page.evaluate("document.scripts.length == 0 && [...document.images].every(own => own.naturalWidth)")
             assert page.evaluate("document.documentElement.scrollWidth") <= 375
@@ -52,7 +52,7 @@ def test_reports_in_a_browser(results, tmp_path):
     [
         ({"draws": 5}, "No, not as it stands"),
         ({"method": "coupled"}, "With care"),
-        ({"method": "exact", "always": NAMES}, "every possible model"),
+        ({"method": "exact", "always": NAMES}, "Every possible model"),
     ],
 )
 def test_the_report_opens_with_the_verdict(tmp_path, options, words):

@@ -22,6 +22,7 @@ MAKERS = {
     "gaussian": lambda: ss.regress(X, y, weights=[1, 2] * 30, missing="mean", seed=0),
     "binomial": lambda: ss.regress(X, np.where(y > 9, "high", "low"), "binomial", seed=0),
     "quantile": lambda: ss.regress(X, y, "quantile", quantile=0.8, seed=0),
+    "student": lambda: ss.regress(X, y, "student", seed=0),
     "midsize": lambda: ss.regress(X, y, method="midsize", seed=0),
     "graph": lambda: ss.graph(NUMBERS, seed=0),
     "pca": lambda: ss.sparse_pca(NUMBERS, scale=True, seed=0),

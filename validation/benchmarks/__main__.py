@@ -19,6 +19,7 @@ BENCHMARKS = [
     "pca",
     "scale",
     "growth",
+    "dependence",
     "startup",
     "fine_mapping",
 ]

@@ -46,7 +46,7 @@ def one_misfit(make: Any, seed: int) -> dict[str, Any]:
 
 def one_clean(family: str, n: int, seed: int) -> dict[str, Any]:
     X, y = misfits.clean(np.random.default_rng([seed, n, *family.encode()]), family, n)
-    checks = quietly(ss.regress, X, y, family, seed=seed, **BRIEF | {"chains": 1, "max_steps": 200_000}).checks
+    checks = quietly(ss.regress, X, y, family, seed=seed, **BRIEF | {"chains": 1, "max_steps": 1_000_000}).checks
     return {"family": family, "n": n, "warned": not checks["passed"].all(), "by": list(checks.index[~checks["passed"]])}
 
 
@@ -72,6 +72,8 @@ def run(quick: bool) -> Outcome:
     listed, power = sums["false"] + sums["found"], np.array(list(misfits.CASES.values()))
     seen = sums[sums["visible"] > 0]
     warned = clean.pivot_table("warned", "family", "n", "sum")
+    flagged = f"of {seen['wrong'].sum()} wrong plain fits, {seen['advised'].sum()} fail a check with the right advice"
+    silent = f"at most 5% of clean fits warn, in every family and at every n ({clean['warned'].mean():.1%} in all)"
     outcome.criteria = {
         "with the remedy at most 5% of the listed variables are false, in every case": _plausible(
             sums["false"], listed, 0.05, quick
@@ -82,12 +84,8 @@ def run(quick: bool) -> Outcome:
         "power is at least 0.9 where it is required": _plausible(
             (3 * repeats - sums["found"])[power > 0], 3 * repeats, 0.1, quick
         ),
-        f"of {seen['wrong'].sum()} wrong plain fits, {seen['advised'].sum()} fail a check with the right advice": _plausible(
-            (seen["wrong"] - seen["advised"]).sum(), seen["wrong"].sum(), 0.1, quick
-        ),
-        f"at most 5% of clean fits warn, in every family and at every n ({clean['warned'].mean():.1%} in all)": _plausible(
-            warned.sum(axis=0), repeats * len(warned), 0.05, quick
-        )
+        flagged: _plausible((seen["wrong"] - seen["advised"]).sum(), seen["wrong"].sum(), 0.1, quick),
+        silent: _plausible(warned.sum(axis=0), repeats * len(warned), 0.05, quick)
         and _plausible(warned.sum(axis=1), repeats * warned.shape[1], 0.05, quick),
     }
     share = sums["plain false"].sum() / sums["plain listed"].sum()
