@@ -71,7 +71,7 @@ class Working:
         self.design = columns * root
         products = self.design @ self.design.T
         self.inverse = np.linalg.inv(products + np.diag(1e-9 * products.diagonal() + ridge * 1e-3))
-        solved = self.inverse @ self.design
+        self._solved = solved = self.inverse @ self.design
         self.leverage = np.minimum(np.einsum("ki,ki->i", solved, self.design) / np.maximum(self.counts, 1), 1 - 1e-9)
         raw = np.divide(score * self.weights, root, out=np.zeros(len(root)), where=root > 0)
         #: Each row's residual, of variance 1 for each observation in it if ℓ is the data's likelihood.
@@ -79,9 +79,10 @@ class Working:
         #: A coefficient's error is its row of this times the residuals.
         self.loads = solved[self.first :]
         self.variances = np.einsum("ki,ki->k", self.loads, self.loads) + 1e-300
-        self.coefficients = self.loads @ (raw + root * predictor)
+        estimates = solved @ (response := raw + root * predictor)
+        self.coefficients = estimates[self.first :]
         #: The residuals of the reported variables alone, with no help from the doubtful ones.
-        self.unexplained = raw + root * predictor - (solved @ (raw + root * predictor)) @ self.design
+        self.unexplained = response - estimates @ self.design
         self.present = self.weights > 0
         observations = self.counts[self.present].sum() - self.lost
         self.dof = max(observations - max(self.size, len(columns)), 1.0)
@@ -97,27 +98,24 @@ class Working:
         """The residuals without their weights."""
         return self.residuals / np.sqrt(np.where(self.present, self.weights, 1))
 
-    def _ratio(self, loads: Array, groups: Array | None) -> Ratio:
-        def sums(values: Array) -> Array:
-            return values if groups is None else np.array([np.bincount(groups, own) for own in values])
-
-        shares = sums(loads**2)
-        total = shares.sum(axis=1) + 1e-300
-        kept = 1 - self.leverage
-        terms = loads * (self.residuals * np.sqrt(self._overfit / np.maximum(self.counts, 1e-300) / kept))
-        cautious, unbiased = ((sums(own) ** 2).sum(axis=1) / total for own in (terms / np.sqrt(kept), terms))
-        if groups is not None:  # a group's residuals sum to less than its errors do
-            cautious = cautious * ((count := shares.shape[1]) / max(count - min(len(self.design), count / 2), 1))
-        return Ratio(cautious, unbiased, total**2 / ((shares**2).sum(axis=1) + 1e-300))
-
     @cached_property
     def _ratios(self) -> Ratio:
-        """For every column, the intercept included."""
-        loads = self.inverse @ self.design
-        by_row = self._ratio(loads, None)
-        if self.groups is None:
+        """For every column, the intercept included: the larger of the ratios by row and by group."""
+        loads, kept = self._solved, 1 - self.leverage
+        shares, squares = loads**2, self.residuals**2 * self._overfit / np.maximum(self.counts, 1e-300) / kept
+        total = shares.sum(axis=1) + 1e-300
+
+        def freedom(parts: Array) -> Array:
+            return total**2 / (np.einsum("ki,ki->k", parts, parts) + 1e-300)
+
+        by_row = Ratio(shares @ (squares / kept) / total, shares @ squares / total, freedom(shares))
+        if (groups := self.groups) is None:
             return by_row
-        by_group = self._ratio(loads, self.groups)
+        terms = np.copysign(np.sqrt(squares), self.residuals)
+        shares, sums = (np.array([np.bincount(groups, row) for row in own]) for own in (shares, loads * terms))
+        ratio, count = (sums**2).sum(axis=1) / total, shares.shape[1]
+        # A group's residuals sum to less than its errors do.
+        by_group = Ratio(ratio * count / max(count - len(loads), count / 2), ratio, freedom(shares))
         return Ratio(*np.where(by_group.unbiased > by_row.unbiased, by_group, by_row))
 
     @property

@@ -69,7 +69,9 @@ class Pilot:
         """For the columns and then the response: their whitened products with the intercept regressed out, and the
         intercept's own (with itself first). Last, the log determinant, with the intercept's share.
         """
-        block = whitener.apply(np.vstack([np.ones(self.design.rows), columns, self.stand_in.response]))
+        block = np.empty((len(columns) + 2, self.design.rows))
+        block[0], block[1:-1], block[-1] = 1, columns, self.stand_in.response
+        block = whitener.apply(block)
         gram = block @ block.T
         if not self.intercept:
             return gram[1:, 1:], np.eye(len(gram))[0], whitener.log_determinant
@@ -117,20 +119,20 @@ class Pilot:
         step = np.clip(point + step / max(np.abs(step).max() / 2, 1), -BOUND, BOUND) - point
         return Mode(support, point, covariance, here, freedom), step
 
-    def fit(self, support: Array, point: Array) -> Mode:
+    def fit(self, support: Array, point: Array, close: float = 0.15) -> Mode:
         """The most probable point for these columns, with the stand-in matched to the fit there."""
         columns, before = self.design.take(support), None
         for _ in range(150):
             mode, step = self._newton(support, columns, point)
             now, far = mode.evidence, mode.distance(point + step)
-            while mode.distance(point + step) > 1:
+            while np.abs(step).max() > 0.15 and mode.distance(point + step) > 1:
                 if (trial := self._evidence(point + step, columns)).log_density > now.log_density:
                     now = trial
                     break
                 step = step / 2
             point, fitted = point + step, now.intercept + now.coefficients @ columns
             if self.stand_in.is_exact:
-                if far < 0.3:
+                if far < 0.3 or np.abs(step).max() < close:  # the step leaves about its square
                     return replace(mode, point=point)
                 continue
             moved = (
@@ -211,12 +213,14 @@ class Pilot:
         panel = self.stand_in.covariance
         if not (isinstance(panel, Panel) and self.stand_in.is_exact and panel.layout.times is not None):
             return mode
-        columns, self.stand_in.covariance = self.design.take(mode.support), replace(panel, measured=True)
-        start = np.append(mode.point, 0.0)
-        start[-2] += 1
-        gains = [self._evidence(own, columns).log_density for own in (start, np.append(mode.point, 5.0))]
-        clearly_not = self.design.rows > 5000 and max(gains[0], gains[1] + 2) < mode.evidence.log_density
-        if not clearly_not:
+        residuals = self.stand_in.response - mode.evidence.intercept
+        residuals = residuals - mode.evidence.coefficients @ self.design.take(mode.support)
+        steps = panel.at(mode.point).apply(residuals[None])[0, panel.layout.order]
+        # Such error makes the steps of an AR(1) correlate negatively with the next, and positively with later ones.
+        lagged = np.array([steps[lag:] @ steps[:-lag] for lag in range(1, min(9, len(steps)))]) / (steps @ steps)
+        if lagged[1:].sum() / np.sqrt(7) - lagged[0] > 2 / np.sqrt(len(steps)) or not panel.layout.regular:
+            self.stand_in.covariance, start = replace(panel, measured=True), np.append(mode.point, 0.0)
+            start[-2] += 1
             richer = self.fit(mode.support, start)
             if richer.evidence.log_density > mode.evidence.log_density + 4:
                 return richer
@@ -225,14 +229,16 @@ class Pilot:
 
     def search(self) -> tuple[Mode, Mode]:
         """The mode; and that of a model with some doubtful columns too, to show how far they could move it."""
-        mode = generous = self.fit(self.selection.always, np.zeros(len(self.stand_in.covariance.names)))
+        mode = generous = self.fit(self.selection.always, np.zeros(len(self.stand_in.covariance.names)), 0.4)
         for attempt in range(4):
-            support = self._forward(mode, 0 if attempt and self.stand_in.is_exact else 4)
-            if len(support) == len(mode.support):
+            firm = self.stand_in.is_exact and mode.covariance.diagonal().max() < 0.003  # no few columns can sway it
+            support = self._forward(mode, 0 if firm or (attempt and self.stand_in.is_exact) else 4)
+            if attempt and len(support) == len(mode.support):
                 break
             before, generous = mode, self.fit(support, mode.point)
             mode = self.prune(generous)
-            if set(mode.support) == set(before.support) or (self.stand_in.is_exact and mode.distance(before.point) < 1):
+            still = self.stand_in.is_exact and mode.distance(before.point) < 1
+            if firm or still or set(mode.support) == set(before.support):
                 break
         richer = self._with_measurement_error(mode)
         return (mode, generous) if richer is mode else (self.prune(richer), richer)

@@ -21,6 +21,7 @@ from ..mcmc.linear.mixture import Mixture, MixtureSampler
 from ..runtime.compiled import Array
 from ..runtime.errors import check_choice
 from ..runtime.settings import Settings
+from ..runtime.threads import thread_map
 from .assembly import Solved, Units
 from .methods import solve_linear
 from .responses import Regression, add_intercept, gaussian_derivatives
@@ -103,9 +104,8 @@ class Dependent:
         design = self.r.design
         points, log_weights = self.pilot.nodes(self.mode, self.others, temperature)
         columns, covariance = design.take(np.arange(design.p)), self.pilot.stand_in.covariance
-        products, ones, logs = map(
-            np.array, zip(*(self.pilot.products(covariance.at(own), columns) for own in points), strict=True)
-        )
+        parts = thread_map(lambda point: self.pilot.products(covariance.at(point), columns), points, settings.threads)
+        products, ones, logs = map(np.array, zip(*parts, strict=True))
         products /= temperature
         grams = np.ascontiguousarray(products[:, :-1, :-1])
         diagonals = np.maximum(np.einsum("kjj->kj", grams), 0)
@@ -118,7 +118,8 @@ class Dependent:
         design, count = self.r.design, RULES[len(self.mode.point)][is_diffuse(self.mode)][0]
         cost = count * design.rows * design.p * (design.p + self.pilot.stand_in.covariance.cost)
         allowed = method == "gibbs" and self.prior.slab == "independent" and design.has_full_gram
-        return allowed and cost <= INTEGRATION_BUDGET and count * design.p**2 < 2**24
+        budget = INTEGRATION_BUDGET * (1 if self.mode.covariance.diagonal().max() > 0.02 else 0.4)  # less is at stake
+        return allowed and cost <= budget and count * design.p**2 < 2**24
 
     def _revised(self, sampled: _Sampled) -> Mode | None:
         """A mode far from the one in use, if the sampler has found columns that the pilot missed."""

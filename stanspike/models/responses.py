@@ -83,9 +83,9 @@ class Regression:
     ) -> Working:
         """``derivatives`` gives ℓ's score and curvature from the variables' part of η and the reported columns."""
         variables, mass = reported(posterior, self.selection, design)
-        used = np.flatnonzero(np.abs(posterior.mean) > 1e-4 * np.abs(posterior.mean).max())
-        predictor = design.combine(used, posterior.mean[used], weighted=False)
+        others = np.setdiff1d(np.flatnonzero((posterior.pip > 0.005) & (posterior.mean != 0)), variables)
         columns = design.take(variables, weighted=False)
+        predictor = posterior.mean[variables] @ columns + design.combine(others, posterior.mean[others], weighted=False)
         scalars, rows = posterior.draws.scalars, self.rows
         slab = np.median(scalars["slab_variance"] * scalars.get("noise_variance", 1))
         linearized = Linearized(
