@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from . import theory
     from .core.priors import Beta, InvGamma, Prior
     from .estimators import SpikeSlabClassifier, SpikeSlabGraph, SpikeSlabPCA, SpikeSlabRegressor
+    from .genetics.finemap import finemap
+    from .genetics.genotypes import read_genotypes
     from .models.custom import sample
     from .models.graph import graph
     from .models.pca import sparse_pca
@@ -22,10 +24,14 @@ if TYPE_CHECKING:
     from .results.components import Components
     from .results.fit import Fit
     from .results.graph import Graph
+    from .results.regions import Regions
     from .results.saved import load
 
 _HOMES = {
     "core.priors": ["Beta", "InvGamma", "Prior"],
+    "genetics.finemap": ["finemap"],
+    "genetics.genotypes": ["read_genotypes"],
+    "results.regions": ["Regions"],
     "models.custom": ["sample"],
     "models.graph": ["graph"],
     "results.graph": ["Graph"],
@@ -50,6 +56,7 @@ __all__ = [
     "InvGamma",
     "ModelWarning",
     "Prior",
+    "Regions",
     "SpikeSlabClassifier",
     "SpikeSlabGraph",
     "SpikeSlabPCA",
@@ -57,8 +64,10 @@ __all__ = [
     "StanspikeWarning",
     "__version__",
     "compare",
+    "finemap",
     "graph",
     "load",
+    "read_genotypes",
     "regress",
     "regress_summary",
     "sample",

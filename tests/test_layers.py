@@ -13,6 +13,7 @@ LAYERS = [
     "results",
     "models",
     "estimators tables",
+    "genetics",
     "cli",
 ]
 

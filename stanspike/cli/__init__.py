@@ -10,10 +10,14 @@ from typing import Any
 
 from ..runtime.errors import InputError, StanspikeWarning
 from ..runtime.version import __version__
-from . import check, compile, demo, graph, options, pca, predict, regress
+from . import check, compile, demo, finemap, graph, options, pca, predict, regress
 
 _FLAGS = {
     "scale=True": "--scale",
+    "keep_ambiguous=True": "--keep-ambiguous",
+    "its panel_size": "its --panel-size",
+    "with columns=": "with --columns",
+    "so n must": "so --n must",
     "max_steps": "--max-steps",
     "max_size": "--max-size",
     "n_components": "--components",
@@ -44,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="stanspike", description="Which variables matter, and how sure can you be?")
     parser.add_argument("--version", action="version", version=f"stanspike {__version__}")
     commands = parser.add_subparsers(required=True, metavar="command")
-    for module in (regress, graph, pca, predict, check, demo, compile):
+    for module in (regress, finemap, graph, pca, predict, check, demo, compile):
         command = commands.add_parser(
             module.__name__.rpartition(".")[2], help=module.__doc__, description=module.__doc__, allow_abbrev=False
         )

@@ -1,12 +1,9 @@
 """Find which columns of a table depend on each other, given all the rest."""
 
 from argparse import ArgumentParser, Namespace
-from contextlib import AbstractContextManager, nullcontext
-from typing import Any
 
 import stanspike as ss
 
-from ..runtime.errors import InputError
 from . import options, output, source
 
 
@@ -20,29 +17,14 @@ def configure(parser: ArgumentParser) -> None:
         "--normal-scores", action="store_true", help="use normal quantiles of the ranks, for skewed data"
     )
     options.add_prior(parser)
-    group = options.add_run(parser)
-    group.add_argument("--scheduler", metavar="ADDRESS", help="run the nodes on this Dask cluster")
-    group.add_argument("--checkpoint", metavar="DIR", help="keep finished nodes here, and resume from them")
+    options.add_cluster(options.add_run(parser), "nodes")
     options.add_output(parser).add_argument("--graphml", metavar="FILE", help="write the selected edges as GraphML")
-
-
-def _cluster(address: str | None) -> AbstractContextManager[Any]:
-    if address is None:
-        return nullcontext()
-    try:
-        from distributed import Client
-
-        return Client(address, timeout=10, set_as_default=False)
-    except ImportError:
-        raise InputError("--scheduler needs Dask: install stanspike with its extra [dask].") from None
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
 
 
 def run(arguments: Namespace) -> int:
     data = source.data_or_covariance(arguments, "Z")
     given = options.given(arguments, "family", "method", "rule", "normal_scores", "checkpoint", "missing")
-    with _cluster(arguments.scheduler) as client:
+    with options.cluster(arguments.scheduler) as client:
         graph = ss.graph(**data, **given, **options.run(arguments), prior=options.prior(arguments), executor=client)
     if arguments.graphml:
         graph.to_graphml(arguments.graphml, arguments.fdr)

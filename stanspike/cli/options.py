@@ -2,6 +2,7 @@
 
 import csv
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,9 @@ import stanspike as ss
 
 from ..runtime.errors import InputError
 from ..runtime.files import check_writable, is_stream
+
+_INPUTS = ("file", "fit", "kinship", "panel", "correlation", "regions", "phenotypes", "covariates")
+_COMPANIONS = {".bed": (".bim", ".fam"), ".pgen": (".pvar", ".psam")}
 
 
 def names(text: str) -> list[str]:
@@ -64,6 +68,24 @@ def add_run(parser: ArgumentParser) -> Any:
     return group
 
 
+def add_cluster(group: Any, parts: str) -> None:
+    group.add_argument("--scheduler", metavar="ADDRESS", help=f"run the {parts} on this Dask cluster")
+    group.add_argument("--checkpoint", metavar="DIR", help=f"keep finished {parts} here, and resume from them")
+
+
+def cluster(address: str | None) -> AbstractContextManager[Any]:
+    if address is None:
+        return nullcontext()
+    try:
+        from distributed import Client
+
+        return Client(address, timeout=10, set_as_default=False)
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install stanspike with its extra [dask].") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
+
+
 def given(arguments: Namespace, *keys: str) -> dict[str, Any]:
     """The named flags that the user gave; the library's defaults stand for the rest."""
     return {key: getattr(arguments, key) for key in keys if getattr(arguments, key, None) is not None}
@@ -101,7 +123,8 @@ def check_outputs(arguments: Namespace) -> None:
     flags = vars(arguments)
     if not 0 <= flags.get("fdr", 0) <= 1:
         raise InputError(f"--fdr must lie between 0 and 1, not {arguments.fdr}.")
-    taken = {Path(flags[key]).resolve() for key in ("file", "fit", "kinship") if flags.get(key)}
+    taken = {Path(flags[key]).resolve() for key in _INPUTS if flags.get(key)}
+    taken |= {path.with_suffix(other) for path in taken for other in _COMPANIONS.get(path.suffix, ())}
     for flag in ("output", "save", "report", "graphml"):
         if flags.get(flag):
             if Path(flags[flag]).resolve() in taken and (Path(flags[flag]).is_file() or not is_stream(flags[flag])):

@@ -37,7 +37,7 @@ def show(result: Any, table: Any, text: str, arguments: Namespace) -> int:
     if arguments.report:
         result.report(arguments.report, **({"fdr": arguments.fdr} if "fdr" in arguments else {}))
     write(table, text, arguments)
-    return 0 if result.finished else 130
+    return 0 if getattr(result, "finished", True) else 130
 
 
 def _joined(names: list[Any]) -> str:

@@ -5,7 +5,8 @@ from typing import Any
 
 import stanspike as ss
 
-from . import options, output, source
+from ..runtime.errors import InputError
+from . import cohort, options, output, source
 
 
 def _temperature(text: str) -> float | str:
@@ -18,8 +19,9 @@ def _temperature(text: str) -> float | str:
 def add_model(parser: ArgumentParser) -> None:
     """The flags that define a regression."""
     source.configure(parser)
+    cohort.configure(parser)
     group = parser.add_argument_group("model")
-    group.add_argument("--response", required=True, metavar="COLUMN")
+    group.add_argument("--response", metavar="COLUMN", help="required, unless genotypes come with one phenotype")
     group.add_argument("--family", help="gaussian (default), student, binomial, poisson, negative_binomial or quantile")
     group.add_argument("--trials", metavar="COLUMN", help="for binomial, when the response counts successes")
     group.add_argument("--quantile", type=float, help="for quantile (default: 0.5)")
@@ -41,18 +43,25 @@ def add_model(parser: ArgumentParser) -> None:
 def model(arguments: Namespace) -> dict[str, Any]:
     """Read the table, and return the arguments of ``regress``."""
     from ..frames.dataset import WithMarkers
+    from ..genetics.genotypes import is_genotype_file
     from ..tables import matched
 
     roles = options.given(arguments, "response", "weights", "offset", "trials", "clusters", "time", "sampling_weights")
-    frame, aside = source.read(arguments, [*roles.values(), *(arguments.always or [])])
-    roles = {role: source.require(frame, [name], f"--{role.replace('_', '-')}")[0] for role, name in roles.items()}
+    if is_genotype_file(arguments.file):
+        frame, aside, vectors = cohort.read(arguments, roles)
+    else:
+        if "response" not in roles or options.given(arguments, *cohort.FLAGS):
+            raise InputError("A table needs --response; --phenotypes, --covariates and --region are for genotypes.")
+        frame, aside = source.read(arguments, [*roles.values(), *(arguments.always or [])])
+        roles = {role: source.require(frame, [name], f"--{role.replace('_', '-')}")[0] for role, name in roles.items()}
+        frame, vectors = frame.drop(columns=list(roles.values())), {role: frame[name] for role, name in roles.items()}
     arguments.always = arguments.always and matched(arguments.always, frame.columns)
-    given = {"y" if role == "response" else role: frame[name] for role, name in roles.items()}
+    given = {"y" if role == "response" else role: own for role, own in vectors.items()}
     given |= options.given(arguments, "family", "quantile", "method", "runner", "template", "always", "intercept")
     given |= options.given(arguments, "standardize", "missing", "temperature", "background", "adjusted_for", "checks")
     if getattr(arguments, "kinship", None):
         given["kinship"] = source.read_kinship(arguments.kinship, [aside, frame])
-    X = WithMarkers(frame.drop(columns=list(roles.values())), aside)
+    X = WithMarkers(frame, aside)
     return {"X": X, "prior": options.prior(arguments), **given, **options.run(arguments)}
 
 

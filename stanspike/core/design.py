@@ -203,9 +203,18 @@ class Design:
             return values @ self.gram.rows[self.gram.slot[indices]]
         return self.cross(self.combine(indices, values))
 
-    def correlation(self, indices: Array) -> Array:
-        root = np.sqrt(self.diagonal[indices])
-        return self.block(indices) / np.outer(root, root)
+    def correlation(self, rows: Array, columns: Array | None = None) -> Array:
+        """Of some columns with others, or with themselves."""
+        if columns is None or columns is rows:
+            products, columns = self.block(rows), rows
+        elif "gram" in self.__dict__ and (self.gram.slot[rows] >= 0).all():
+            products = self.gram.rows[np.ix_(self.gram.slot[rows], columns)]
+        else:
+            few, parts = self.take(rows), np.array_split(columns, 1 + len(columns) * self.rows // _BLOCK)
+            products = np.hstack(thread_map(lambda part: few @ self.take(part).T, parts, self.threads))
+        products /= np.sqrt(self.diagonal[rows])[:, None]
+        products /= np.sqrt(self.diagonal[columns])
+        return products
 
     def held(self, capacity: int) -> Held:
         return Held.empty(capacity, 0 if self.has_full_gram else self.rows)

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.linalg import lapack
 
 from ..runtime.compiled import Array
-from ..runtime.errors import InputError, check_positive
+from ..runtime.errors import InputError, check_positive, listing
 from .dataset import Dataset, prepare
 from .labels import only_counts, positions
 from .schema import Schema, as_table
@@ -16,8 +16,32 @@ from .schema import Schema, as_table
 ROUNDING = 1e-6
 
 
-def checked_matrix(matrix: Any, what: str, shrinkage: float = 0.0) -> Dataset:
-    """A float64 copy of a symmetric positive semidefinite matrix, with its names and its off-diagonal shrunk."""
+def _lacking(values: Array) -> Array:
+    """Which rows are NaN throughout, their diagonal perhaps aside, as for a variant that does not vary."""
+    return np.isnan(values).sum(axis=1) >= max(len(values) - 1, 2)
+
+
+def _largest_asymmetry(values: Array, root: Array) -> tuple[float, int, int]:
+    """On the scale of correlations, a tile at a time, which then takes the mean of its two sides."""
+    worst = 0.0, 0, 0
+    for top in range(0, len(values), 256):
+        for left in range(top, len(values), 256):
+            rows, columns = slice(top, top + 256), slice(left, left + 256)
+            upper, lower = values[rows, columns], values[columns, rows].T
+            if (upper != lower).any():
+                gap = np.abs(upper - lower) / np.outer(root[rows], root[columns])
+                i, j = np.unravel_index(gap.argmax(), gap.shape)
+                if (worst := max(worst, (float(gap[i, j]), top + int(i), left + int(j))))[0] > ROUNDING:
+                    return worst
+                upper[:] = lower[:] = (upper + lower) / 2
+    return worst
+
+
+def checked_matrix(matrix: Any, what: str, shrinkage: float = 0.0, lenient: bool = False) -> Dataset:
+    """A float64 copy of a symmetric positive semidefinite matrix, with its names and its off-diagonal shrunk.
+
+    If ``lenient``, it may be indefinite, and rows of NaN become rows of zeros.
+    """
     table = as_table(matrix, what)
     if table.shape[0] != table.shape[1] or table.shape[0] == 0:
         raise InputError(f"{what} must be a square matrix, not {table.shape[0]} × {table.shape[1]}.")
@@ -28,7 +52,12 @@ def checked_matrix(matrix: Any, what: str, shrinkage: float = 0.0) -> Dataset:
         table = table.iloc[positions(table.index, names, f"The index of {what}")]
     values = schema.encode(table, what)
     values = np.array(values.toarray() if hasattr(values, "toarray") else values, dtype=float, order="C")
-    for i, j in np.argwhere(~np.isfinite(values))[:1]:
+    data, finite = Dataset(values, schema, {}, []), np.isfinite(values.sum())
+    if lenient and not finite and (lacking := _lacking(values)).any() and not lacking.all():
+        values[lacking], values[:, lacking] = 0, 0
+        left_out = listing(names[j] for j in np.flatnonzero(lacking))
+        data.notice(f"Left out, with probability 0, as their rows of {what} are NaN: {left_out}.")
+    for i, j in () if finite else np.argwhere(~np.isfinite(values))[:1]:
         raise InputError(f"{what} is {values[i, j]} for {names[i]!r} and {names[j]!r}; it must be finite.")
     for j in np.flatnonzero(values.diagonal() < 0)[:1]:
         raise InputError(f"{what} is indefinite: it gives {names[j]!r} the negative variance {values[j, j]:g}.")
@@ -37,15 +66,15 @@ def checked_matrix(matrix: Any, what: str, shrinkage: float = 0.0) -> Dataset:
         values *= 1 - shrinkage
         np.fill_diagonal(values, diagonal)
     root = np.sqrt(np.where(values.diagonal() > 0, values.diagonal(), 1))
-    correlation = values / root / root[:, None]
-    gap = np.abs(correlation - correlation.T)
-    i, j = np.unravel_index(gap.argmax(), gap.shape)
-    if gap[i, j] > ROUNDING:
+    gap, i, j = _largest_asymmetry(values, root)
+    if gap > ROUNDING:
         raise InputError(
             f"{what} is not symmetric: it has {values[i, j]:g} for {names[i]!r} and {names[j]!r}, but "
             f"{values[j, i]:g} the other way."
         )
-    del gap
+    if lenient:
+        return data
+    correlation = values / root / root[:, None]
     correlation.flat[:: len(values) + 1] += ROUNDING
     failed_at = lapack.dpotrf(correlation.T, overwrite_a=True, clean=False)[1]
     if failed_at:
@@ -54,9 +83,7 @@ def checked_matrix(matrix: Any, what: str, shrinkage: float = 0.0) -> Dataset:
             f"{names[failed_at - 1]!r} would have a negative variance given the columns before it. Rounding, "
             "pairwise deletion and mixing samples cause this; recompute it from complete rows."
         )
-    values += values.T
-    values /= 2
-    return Dataset(values, schema, {}, [])
+    return data
 
 
 def sample_size(n: Any) -> float:

@@ -147,7 +147,8 @@ class Schema:
             table = table[self.columns]
         dtypes = set(table.dtypes)
         if not self.levels and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
-            return table.to_numpy(None if len(dtypes) == 1 else float)
+            compact = len(dtypes) > 1 and np.result_type(*dtypes) == np.float32  # as of genotypes and covariates
+            return table.to_numpy(None if len(dtypes) == 1 else np.float32 if compact else float)
         return np.column_stack([self._encode_column(table[name], name) for name in self.columns])
 
     def _encode_column(self, series: pd.Series, name: Name) -> Array:

@@ -78,7 +78,7 @@ class Variables:
 
     schema: Schema
     selection: Selection
-    correlation: Callable[[Array], Array]  # among the given ones
+    correlation: Callable[[Array, Array], Array]  # of some with others
 
 
 @dataclass
@@ -105,6 +105,24 @@ class Run:
     findings: dict[str, Finding] | None = None  # None if the model was not checked
 
 
+def _candidates(posterior: Posterior, variables: Variables) -> Array:
+    """The variables that credible sets may hold: the most probable, and those among which a signal is spread thin.
+
+    A signal that a set could hold is in nearly every draw, so the members of a few draws lead to all of them.
+    """
+    pip, draws = posterior.pip * variables.selection.free, posterior.draws
+    order = np.argsort(-pip, kind="stable")[: int((pip > 1e-6).sum())]
+    chosen = [order[: min(int((pip > 0.001).sum()), _MOST_CANDIDATES)]]
+    seeds = np.unique(draws.coefficients[np.linspace(0, len(draws) - 1, 6).astype(int)].indices)
+    seeds = seeds[(pip[seeds] > 0) & (pip[seeds] < 0.3)][:200]
+    if len(seeds) and pip[order[len(chosen[0]) :]].sum() > 0.02:
+        order = order[: 50 * _MOST_CANDIDATES]
+        for close in np.abs(variables.correlation(seeds, order)) >= 0.5:
+            if (totals := np.cumsum(pip[order[close]]))[-1:].sum() > 0.9:
+                chosen.append(order[close][: 1 + np.searchsorted(totals, totals[-1] - 0.01)])
+    return np.unique(np.concatenate(chosen))
+
+
 def assemble(solved: Solved, variables: Variables, run: Run) -> Fit:
     """Wrap an engine's answer as a ``Fit``, and warn if it cannot be trusted."""
     posterior, units, selection = solved.posterior, solved.units, variables.selection
@@ -117,8 +135,7 @@ def assemble(solved: Solved, variables: Variables, run: Run) -> Fit:
         at_centre = units.origin + units.unit * scalars["intercept"]
         scalars["intercept"] = at_centre - coefficients @ units.center
         intercept = float(at_centre.mean() - coef @ units.center)
-    candidates = np.flatnonzero(selection.free & (posterior.pip > 0.001))
-    candidates = np.sort(candidates[np.argsort(-posterior.pip[candidates], kind="stable")[:_MOST_CANDIDATES]])
+    candidates = _candidates(posterior, variables)
     names = variables.schema.names
     verdict = Verdict.of(posterior, run.method, names.__getitem__, run.notes, seed=run.settings.seed, **run.info)
     verdict.findings = run.findings
@@ -130,7 +147,7 @@ def assemble(solved: Solved, variables: Variables, run: Run) -> Fit:
         draws=Draws(draws.chains, coefficients, scalars),
         spike_sd=gain / np.sqrt(solved.spike_precision),
     )
-    likely = Candidates(selection.always, candidates, variables.correlation(candidates).astype(np.float32))
+    likely = Candidates(selection.always, candidates, variables.correlation(candidates, candidates).astype(np.float32))
     fit = Fit(verdict, variables.schema, estimates, likely, solved.family, solved.training, solved.effects)
     verdict.announce()
     return fit

@@ -79,8 +79,10 @@ def sample(
         )
     posterior = solve_general(target, selection, slab, prior.spike_precision or 0.0, method, settings)
 
-    def correlation(variables: Array) -> Array:
+    def correlation(variables: Array, others: Array) -> Array:
         """Of the variables' effects on ℓ, which is that of the columns in a regression."""
+        if others is not variables:  # not worth differencing ℓ for
+            return (variables[:, None] == others).astype(float)
         draw = posterior.draws.coefficients[[-1]].tocoo()
         point = Point(draw.col.astype(np.int64), draw.data)
         top = np.argsort(-posterior.pip[variables], kind="stable")[:100]

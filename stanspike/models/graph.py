@@ -1,7 +1,6 @@
 """Graphical models by neighbourhood selection."""
 
 import hashlib
-from contextlib import closing
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -14,16 +13,16 @@ from ..frames.covariance import data_or_covariance
 from ..frames.dataset import Dataset, dense_columns
 from ..results.graph import RULES, Graph
 from ..results.verdict import Verdict
+from ..runtime.checkpoint import Checkpoint
 from ..runtime.compiled import Array
+from ..runtime.dispatch import run_parts
 from ..runtime.errors import InputError, check_choice, check_count, listing
 from ..runtime.files import PathLike
 from ..runtime.settings import Settings
-from ..runtime.threads import progress_bar, single_threaded_blas
+from ..runtime.threads import single_threaded_blas
 from .assembly import checked_prior, named_prior
 from .methods import VARIATIONAL, method_options
-from .nodewise.checkpoint import Checkpoint
-from .nodewise.dispatch import solve_nodes
-from .nodewise.nodes import DRAWS_KEPT, Job, Node
+from .nodewise.nodes import CODEC, DRAWS_KEPT, Job, Node
 
 MOST_NODES = 20_000
 
@@ -106,7 +105,7 @@ def graph(
             "max_steps": max_steps,
             **options,
         }
-        store = Checkpoint(checkpoint, run, settings.seed, seed is not None)
+        store = Checkpoint(checkpoint, CODEC, run, settings.seed, seed is not None)
         settings = replace(settings, seed=store.seed)
     with single_threaded_blas():
         matrix, scale, count = _shared(data, count, family, normal_scores, intercept, standardize, settings.threads)
@@ -123,7 +122,7 @@ def graph(
             replace(settings, threads=1, progress=False),
             options,
         )
-        result = _combine(_run(job, store, executor, settings), job, data, rule)
+        result = _combine(run_parts(job, p, store, executor, settings, "Nodes"), job, data, rule)
     result._verdict.announce()
     return result
 
@@ -161,19 +160,6 @@ def _shared(
         data.values = special.ndtri((ranks - 0.5) / len(ranks))
     design = data.design(None, intercept, standardize, threads)
     return design.products(np.arange(p)), design.scale, design.n
-
-
-def _run(job: Job, store: Checkpoint | None, executor: Any, settings: Settings) -> list[Node]:
-    p = len(job.names)
-    done = {node: found for node in range(p) if store and (found := store.load(node))}
-    results = solve_nodes(job, [node for node in range(p) if node not in done], executor, settings.threads)
-    with progress_bar(settings.progress, "Nodes", p, initial=len(done)) as bar, closing(results):
-        for node, result in results:
-            done[node] = result
-            if store:
-                store.save(node, result)
-            bar.update()
-    return [done[node] for node in range(p)]
 
 
 def _combine(nodes: list[Node], job: Job, data: Dataset, rule: str) -> Graph:

@@ -1,5 +1,6 @@
 """Linear regression from sufficient statistics, or from z-scores and a correlation matrix."""
 
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import linalg
 from ..core.design import Design
 from ..core.linear_problem import LinearProblem
 from ..core.priors import Prior
+from ..dependence.mismatch import Study
 from ..frames.covariance import ROUNDING, checked_matrix, sample_size
 from ..frames.dataset import Dataset, finite
 from ..frames.labels import clean_name, labelled, only_counts, positions
@@ -16,24 +18,36 @@ from ..frames.schema import Schema, from_polars
 from ..likelihoods.gaussian import Gaussian
 from ..results.fit import Fit
 from ..runtime.compiled import Array
-from ..runtime.errors import InputError, check_fraction, check_positive, listing
+from ..runtime.errors import InputError, check_count, check_fraction, check_positive, listing
 from ..runtime.settings import Settings
 from ..runtime.threads import single_threaded_blas
 from .assembly import Run, Solved, Units, Variables, assemble, checked_prior, locate_template, selection_for
 from .methods import method_options, solve_linear
 from .responses import add_intercept
+from .scores import Statistics, from_scores
 
 _REMEDY = (
     "Check that both come from the same sample, in the same order and with the same signs. If they differ only by "
-    "rounding or a reference panel, try shrinkage=0.01."
+    "rounding or a reference panel, give z= and correlation=, whose mismatch is modelled."
 )
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The model and the method."""
+
+    prior: Prior
+    method: str = "gibbs"
+    options: dict[str, Any] = field(default_factory=dict)
+    always: Any = None
+    standardize: bool = True
 
 
 def regress_summary(
     xtx: Any = None,
     xty: Any = None,
     yty: float | None = None,
-    n: float | None = None,
+    n: Any = None,
     *,
     z: Any = None,
     correlation: Any = None,
@@ -51,6 +65,8 @@ def regress_summary(
     n_jobs: int | None = None,
     progress: bool | str = "auto",
     max_steps: int | None = None,
+    panel_size: int | None = None,
+    background: bool = False,
     **options: Any,
 ) -> Fit:
     """The Gaussian fit of ``regress``, without the rows.
@@ -60,13 +76,17 @@ def regress_summary(
     xtx, xty, yty : X'X of shape (p, p), X'y of shape (p,) and y'y
         Of the centred data. A Series, a frame of one column or a dict is matched to the matrix's columns by name.
     n : int
-        The number of observations.
+        The number of observations. With ``z`` it may be one for each variable.
     z, correlation : optional
         In place of the first three: each column's t statistic in its own simple regression, and the columns'
-        correlation matrix. Coefficients are then in standard deviations of y for one of the column.
+        correlation matrix. Coefficients are then in standard deviations of y for one of the column. If the two do
+        not come from one sample, their mismatch is modelled.
+    panel_size : int, optional
+        The number of people behind ``correlation``, if they are a reference panel.
+    background : bool
+        With ``z``: allow for small effects of all the variables.
     shrinkage : float
-        Multiply the correlations between columns by 1 − shrinkage, for a matrix that is rounded or from a reference
-        panel.
+        Multiply the correlations between columns by 1 − shrinkage. ``z`` does not need it.
     x_mean, y_mean : optional
         For the intercept and predictions. Without them, predictions take and give centred values.
 
@@ -75,35 +95,78 @@ def regress_summary(
     given = [own is not None for own in (xtx, xty, yty, z, correlation)]
     if given not in ([True] * 3 + [False] * 2, [False] * 3 + [True] * 2):
         raise InputError("Give either xtx, xty, yty and n, or z=, correlation= and n=.")
-    n, prior, options = sample_size(n), checked_prior(prior), method_options(method, **options)
+    if z is None and (panel_size is not None or background):
+        raise InputError("panel_size and background go with z= and correlation=.")
+    plan = Plan(checked_prior(prior), method, method_options(method, **options), always, standardize)
     settings = Settings.checked(chains, draws, tolerance, max_steps, seed, n_jobs, progress)
-    matrix_name, vector_name = ("xtx", "xty") if z is None else ("correlation", "z")
     shrinkage = 0.0 if shrinkage == 0 else check_fraction("shrinkage", shrinkage)
-    data = checked_matrix(correlation if xtx is None else xtx, matrix_name, shrinkage)
-    scores, gram = _by_variable(xty if z is None else z, vector_name, data), data.values
-    if z is not None:
-        for j in np.flatnonzero(np.abs(gram.diagonal() - 1) > 1e-3)[:1]:
-            raise InputError(
-                f"correlation must have 1 on its diagonal, but has {gram[j, j]:g} for {data.schema.names[j]!r}."
-            )
-        gram *= n - 1
-        scores, yty = (n - 1) * scores / np.sqrt(scores**2 + n - 2), n - 1
-    yty = check_positive("yty", yty)
-    _reconcile(gram, scores, yty, n, data.schema, f"{vector_name} and {matrix_name}", prior.slab == "g")
-    center = np.zeros(len(gram)) if x_mean is None else _by_variable(x_mean, "x_mean", data)
-    origin = 0.0 if y_mean is None else float(finite(pd.Series([y_mean]), "y_mean")[0])
     with single_threaded_blas():
-        design = Design.from_gram(gram, n, standardize)
+        if z is None:
+            n, data = sample_size(n), checked_matrix(xtx, "xtx", shrinkage)
+            statistics = Statistics(data.values, _by_variable(xty, "xty", data), check_positive("yty", yty), n, {})
+            _reconcile(
+                data.values, statistics.xty, statistics.yty, n, data.schema, "xty and xtx", plan.prior.slab == "g"
+            )
+        else:
+            data = checked_matrix(correlation, "correlation", shrinkage, lenient=True)
+            statistics = of_scores(data, _by_variable(z, "z", data), n, panel_size, background, plan.prior)
+        center = None if x_mean is None else _by_variable(x_mean, "x_mean", data)
+        origin = 0.0 if y_mean is None else float(finite(pd.Series([y_mean]), "y_mean")[0])
+        return solve(statistics, data, plan, settings, center, origin)
+
+
+def of_scores(data: Dataset, z: Array, n: Any, panel_size: int | None, background: bool, prior: Prior) -> Statistics:
+    diagonal, names = data.values.diagonal(), data.schema.names
+    for j in np.flatnonzero((np.abs(diagonal - 1) > 1e-3) & (diagonal != 0))[:1]:
+        raise InputError(f"correlation must have 1 on its diagonal, but has {diagonal[j]:g} for {names[j]!r}.")
+    if not diagonal.any():
+        raise InputError("correlation must have 1 on its diagonal, but has 0 throughout.")
+    counts = np.full(len(z), sample_size(n)) if n is None or np.isscalar(n) else _by_variable(n, "n", data)
+    for j in np.flatnonzero(counts < 3)[:1]:
+        raise InputError(f"n is {counts[j]:g} for {names[j]!r}, but must be at least 3.")
+    size = None if panel_size is None else check_count("panel_size", panel_size, 3)
+    return from_scores(
+        data, z, Study(float(counts.max()), counts / counts.max(), size, bool(background)), prior.slab == "g"
+    )
+
+
+def solve(
+    statistics: Statistics,
+    data: Dataset,
+    plan: Plan,
+    settings: Settings,
+    center: Array | None = None,
+    origin: float = 0.0,
+) -> Fit:
+    n, prior, modelled = statistics.n, plan.prior, statistics.modelled
+    design = Design.from_gram(statistics.gram, n, plan.standardize and not modelled)
+    if statistics.variants is None:
         data.notice_constant(design)
-        selection = selection_for(prior, data.schema, design.usable, always)
-        problem = LinearProblem.build(design, scores / design.scale, yty, n - 1, prior, selection)
-        posterior = solve_linear(problem, method, settings, **locate_template(options, data.schema))
-        add_intercept(posterior, n, settings)
-        return assemble(
-            Solved(posterior, Units(center, design.scale, origin, problem.unit), problem.spike_precision, Gaussian()),
-            Variables(data.schema, selection, design.correlation),
-            Run(method, settings, data.notices, {"n": n}, {} if z is None else None),
+    if modelled:
+        # A wide slab would allow huge effects that cancel, which fit the errors in R along its weakest directions.
+        size = max(statistics.largest**2, 25.0)
+        slab = prior.slab_variance or min(size, n) / (1 if prior.slab == "g" else n)
+        prior = replace(prior, noise_variance=prior.noise_variance or 1.0, slab_variance=slab)
+    selection = selection_for(prior, data.schema, design.usable, plan.always)
+    problem = LinearProblem.build(design, statistics.xty / design.scale, statistics.yty, n - 1, prior, selection)
+    posterior = solve_linear(problem, plan.method, settings, **locate_template(plan.options, data.schema))
+    add_intercept(posterior, n, settings)
+    units = Units(np.zeros(design.p) if center is None else center, design.scale, origin, problem.unit)
+
+    def correlation(rows: Array, columns: Array) -> Array:
+        return (
+            statistics.correlations[np.ix_(rows, columns)]
+            if statistics.correlations is not None
+            else design.correlation(rows, columns)
         )
+
+    fit = assemble(
+        Solved(posterior, units, problem.spike_precision, Gaussian()),
+        Variables(data.schema, selection, correlation),
+        Run(plan.method, settings, data.notices, {"n": n} | (statistics.info or {}), statistics.findings),
+    )
+    fit._variants = statistics.variants
+    return fit
 
 
 def _by_variable(vector: Any, what: str, data: Dataset) -> Array:

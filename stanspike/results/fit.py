@@ -54,6 +54,7 @@ class Fit(Result):
     _family: Family | None = None
     _training: Training | None = None
     _effects: PanelEffects | KinshipEffects | None = None
+    _variants: pd.DataFrame | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Estimators are pickled with their fit, and release 5252009 held both records' fields directly."""
@@ -117,15 +118,45 @@ class Fit(Result):
         pip[self._candidates.always] = 0
         return self._index[summaries.discoveries(pip, fdr)].tolist()
 
+    @cached_property
+    def _found_sets(self) -> dict[tuple[float, float], list[list[int]]]:
+        return {}
+
+    def _sets(self, level: float, min_correlation: float) -> list[list[int]]:
+        """As positions among the candidates."""
+        key = check_fraction("level", level), min_correlation and check_fraction("min_correlation", min_correlation)
+        if key not in self._found_sets:
+            variables, correlation = self._candidates.variables, self._candidates.correlation
+            included, pip = self._draws.indicators[:, variables], self._estimates.pip[variables]
+            self._found_sets[key] = summaries.credible_sets(included, pip, correlation, *key)
+        return self._found_sets[key]
+
     def credible_sets(self, level: float = 0.95, min_correlation: float = 0.5) -> list[list[Name]]:
         """Disjoint lists of correlated variables, each holding an effect with probability ``level`` or more."""
-        if min_correlation != 0:
-            check_fraction("min_correlation", min_correlation)
-        included = self._draws.indicators[:, self._candidates.variables]
-        sets = summaries.credible_sets(
-            included, self._candidates.correlation, check_fraction("level", level), min_correlation
-        )
-        return [self._index[self._candidates.variables[members]].tolist() for members in sets]
+        return [self._index[self._candidates.variables[own]].tolist() for own in self._sets(level, min_correlation)]
+
+    def set_table(self, level: float = 0.95, min_correlation: float = 0.5) -> pd.DataFrame:
+        """For each credible set: the ``probability`` that it holds an effect, its ``size``, its ``purity`` (the least
+        correlation within it), its ``lead`` variable with ``lead_pip``, and its ``members``.
+        """
+        rows = []
+        for own in self._sets(level, min_correlation):
+            pip = self.pip.iloc[variables := self._candidates.variables[own]]
+            share = (self._draws.indicators[:, variables].sum(axis=1) > 0).mean()
+            purity = min(float(np.abs(self._candidates.correlation[np.ix_(own, own)]).min()), 1.0)
+            probability = min(share, pip.sum()) if len(own) > 20 else pip.iloc[0] if len(own) == 1 else share
+            rows.append((probability, len(own), purity, pip.idxmax(), pip.max(), pip.index.tolist()))
+        index = pd.RangeIndex(1, len(rows) + 1, name="set")
+        return pd.DataFrame(rows, index, ["probability", "size", "purity", "lead", "lead_pip", "members"])
+
+    @property
+    def variants(self) -> pd.DataFrame:
+        """For a fit to z-scores, every variant given: its ``z``, the ``expected_z`` from the others, and its
+        ``status``, which is "used" or why it was set aside. ``finemap`` adds its place and alleles.
+        """
+        if self._variants is None:
+            raise AttributeError("Only a fit to z-scores has variants.")
+        return self._variants.set_index("variable")
 
     def draws(self, variables: Any = None, spike: bool = False) -> pd.DataFrame:
         """Draws of the coefficients, indexed by chain and draw.
@@ -237,9 +268,18 @@ class Fit(Result):
         """Draw on the given matplotlib axes, or on new ones, and return them.
 
         The kinds are ``"pip"`` (with credible sets), ``"coefficients"`` (the 15 most probable, with 95% intervals),
-        ``"size"`` and ``"trace"``, which takes three axes.
+        ``"size"`` and ``"trace"``, which takes three axes. A fit to z-scores also has ``"locus"``, which takes two, and
+        ``"agreement"``, of each z with its expectation.
         """
-        check_choice("kind", kind, ("pip", "coefficients", "size", "trace"))
+        check_choice(
+            "kind",
+            kind,
+            ("pip", "coefficients", "size", "trace", *("locus", "agreement") * (self._variants is not None)),
+        )
+        if kind == "locus":
+            return plots.locus(self.variants, self.pip, self.credible_sets(), ax)
+        if kind == "agreement":
+            return plots.agreement(self.variants, ax)
         top = np.argsort(-self._estimates.pip, kind="stable")[:15]
         if kind == "pip":
             return plots.probabilities(self.pip, self.credible_sets(), ax)

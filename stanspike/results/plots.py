@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..runtime.errors import InputError
 
@@ -69,6 +70,10 @@ def intervals(table: pd.DataFrame, centre: str, ax: Any = None) -> Any:
     return ax
 
 
+def _set_colour(k: int) -> str:
+    return f"C{(0, 1, 2, 3, 4, 5, 6, 8, 9)[k % 9]}"  # all but grey
+
+
 def probabilities(pip: pd.Series, sets: list[list[Any]], ax: Any = None) -> Any:
     """Inclusion probabilities in column order, with a colour for each credible set and names on the highest."""
     ax, values = new_axes(ax), pip.to_numpy()
@@ -77,7 +82,7 @@ def probabilities(pip: pd.Series, sets: list[list[Any]], ax: Any = None) -> Any:
     ax.scatter(shown, values[shown], s=8, color=GREY)
     for k, members in enumerate(sets):
         where = pip.index.get_indexer(members)
-        ax.scatter(where, values[where], s=26, color=f"C{(0, 1, 2, 3, 4, 5, 6, 8, 9)[k % 9]}", zorder=3)
+        ax.scatter(where, values[where], s=26, color=_set_colour(k), zorder=3)
     if len(values) <= 25:
         ax.set_xticks(shown, [text(name) for name in pip.index], rotation=90, fontsize=9)
     else:
@@ -121,4 +126,39 @@ def residuals(picture: Any, ax: Any = None) -> Any:
     ax.axhline(0, color="k", lw=0.6)
     ax.plot(picture.x, picture.y, "-" if picture.joined else ".", color=BLUE, lw=0.7, markersize=3)
     ax.set(xlabel=picture.x_label[:60].replace("$", r"\$"), ylabel=picture.y_label)
+    return ax
+
+
+def locus(variants: pd.DataFrame, pip: pd.Series, sets: list[list[Any]], ax: Any = None) -> Any:
+    """Association above and probability below, along the region. A cross marks a variant that was set aside."""
+    axes = new_axes(ax, 6, 4.2, nrows=2, sharex=True)
+    if np.shape(axes) != (2,):
+        raise InputError("ax must be 2 axes for this plot.")
+    placed = "position" in variants and variants["position"].notna().any()
+    x = variants["position"].to_numpy(float) / 1e6 if placed else np.arange(len(variants))
+    association = -(special.log_ndtr(-variants["z"].abs().to_numpy(float)) + np.log(2)) / np.log(10)
+    used = (variants["status"] == "used").to_numpy()
+    axes[0].scatter(x[~used], association[~used], s=18, color="k", marker="x", lw=0.7)
+    for own, values in zip(axes, (association, pip.reindex(variants.index).to_numpy()), strict=True):
+        own.scatter(x[used], values[used], s=8, color=GREY)
+        for k, members in enumerate(sets):
+            inside = variants.index.isin(members) & used
+            label = f"{text(pip.loc[members].idxmax())} ({len(members)})" if k < 6 else None
+            own.scatter(x[inside], values[inside], s=26, color=_set_colour(k), label=label)
+    if sets:
+        axes[1].legend(fontsize=7, title="lead (size of set)", title_fontsize=7)
+    axes[0].set(ylabel="−log₁₀ p")
+    axes[1].set(xlabel="position, Mb" if placed else "variant", ylabel="probability", ylim=(-0.03, 1.08))
+    return axes
+
+
+def agreement(variants: pd.DataFrame, ax: Any = None) -> Any:
+    """Each z against what the other variants and the correlations lead one to expect."""
+    ax, outliers = new_axes(ax, 4.5, 4), variants[variants["status"] == "outlier"]
+    ax.axline((0, 0), slope=1, color="k", lw=0.6)
+    ax.scatter(variants["expected_z"], variants["z"], s=8, color=BLUE)
+    ax.scatter(outliers["expected_z"], outliers["z"], s=26, color=RED)
+    for name, row in outliers.head(8).iterrows():
+        ax.annotate(text(name), (row["expected_z"], row["z"]), xytext=(4, 3), textcoords="offset points", fontsize=8)
+    ax.set(xlabel="z expected from the other variants", ylabel="z")
     return ax

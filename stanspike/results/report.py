@@ -1,5 +1,6 @@
 """What the HTML report says about each kind of result."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -106,8 +107,39 @@ def _write(
     page = render(
         title, sections, f"{size}method {result.method}; seed {result.info['seed']}; stanspike {__version__}."
     )
+    _save(path, page)
+
+
+def _save(path: PathLike, page: str) -> None:
     with atomic_write(path) as stream:
         stream.write(page.encode("utf-8", "backslashreplace"))
+
+
+def _locus(fit: Any) -> list[Section]:
+    counts = fit.variants["status"].value_counts().rename("variants").reset_index()
+    shown = "Association above, probability below. Colours are 95% credible sets; crosses were set aside."
+    agree = "Points lie along the line if the correlations fit the study. Red ones were set aside."
+    return [
+        Section("The locus", [shown], [fit.plot("locus", _axes(4.2, rows=2))[0].figure]),
+        Section("Do the z-scores fit the correlations?", [agree], [fit.plot("agreement", _axes(3.8)).figure], [counts]),
+    ]
+
+
+def write_regions(regions: Any, path: PathLike) -> None:
+    table, sets = regions.table().reset_index(), regions.set_table().drop(columns="members").reset_index()
+    answer = f"{table['trusted'].sum()} of {_count(len(table), 'region')} converged and passed their checks."
+    sections = [
+        Section(
+            "Can it be trusted?",
+            [answer, *(sentence for sentence, _ in regions._problems())],
+            tone="good" if regions.trusted else "bad",
+        ),
+        Section("The credible sets", tables=[sets]),
+        Section("The regions", tables=[table]),
+    ]
+    for name in list(dict.fromkeys(sets["region"]))[:20]:
+        sections += [replace(own, title=f"{name}: {own.title}", paragraphs=[]) for own in _locus(regions[name])]
+    _save(path, render("Which variants matter?", sections, f"stanspike {__version__}."))
 
 
 def write_fit(fit: Any, path: PathLike, fdr: float) -> None:
@@ -157,6 +189,12 @@ def write_fit(fit: Any, path: PathLike, fdr: float) -> None:
         ),
         Section("How many variables matter", figures=[fit.plot("size", _axes(2.2)).figure]),
     ]
+    if sets:
+        text = "Each holds an effect with the probability shown. Purity is the least correlation within it."
+        table = fit.set_table().drop(columns="members").rename(columns={"lead_pip": "its probability"})
+        details.insert(1, Section("The credible sets", [text], tables=[table.head(50)]))
+    if fit._variants is not None:
+        details[:1] = _locus(fit)
     if not fit.approximate and fit.method != "exact":
         details.append(
             Section(

@@ -44,16 +44,20 @@ def discoveries(probabilities: Array, fdr: float) -> Array:
     return order[share <= fdr + 1e-12]
 
 
-def credible_sets(included: sparse.csr_array, correlation: Array, level: float, purity: float) -> list[list[int]]:
+def credible_sets(
+    included: sparse.csr_array, pip: Array, correlation: Array, level: float, purity: float
+) -> list[list[int]]:
     """Disjoint sets of columns, each with an included member in a share ``level`` of the draws.
 
     A set grows from the most probable unused column. It takes, among the columns that have a correlation of at least
     ``purity`` with every member, the one that best fills the draws which the set still misses. Favouring columns that
     are in only when the set is out keeps it from taking a neighbouring effect's columns.
+
+    Among hundreds of near-copies the draws never visit some, so a set also grows until its probabilities add up.
     """
     count, by_column = included.shape[0], sparse.csr_array(included.T, dtype=float)
     totals, close = np.diff(by_column.indptr), np.abs(correlation) >= purity
-    unused, sets = totals > 0, []
+    unused, sets = np.ones(len(totals), dtype=bool), []
     for seed in np.argsort(-totals, kind="stable"):
         allowed, members, missed, choice = unused & close[seed], [], np.ones(count), seed
         if not unused[seed] or totals[allowed].sum() < level * count:
@@ -62,12 +66,19 @@ def credible_sets(included: sparse.csr_array, correlation: Array, level: float, 
             members.append(int(choice))
             missed[by_column.indices[by_column.indptr[choice] : by_column.indptr[choice + 1]]] = 0
             if missed.sum() <= (1 - level) * count:
+                allowed &= close[choice]
+                allowed[members] = False
+                lacking = level - pip[members].sum()
+                while len(members) > 20 and lacking > 0 and allowed.any():
+                    members.append(best := int((pip * allowed + allowed).argmax()))
+                    lacking, allowed = lacking - pip[best], allowed & close[best]
+                    allowed[best] = False
                 sets.append(members)
                 unused[members] = False
                 break
             allowed &= close[choice]
-            merit = allowed * (by_column @ missed) ** 2 / np.maximum(totals, 1)
-            choice = merit.argmax()
-            if merit[choice] == 0:
+            filling = allowed * (by_column @ missed)
+            choice = (filling**2 / np.maximum(totals, 1)).argmax()
+            if missed.sum() - filling.sum() > (1 - level) * count:
                 break
     return sets

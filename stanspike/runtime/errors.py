@@ -3,7 +3,9 @@
 import difflib
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 from pathlib import Path
 from sys import _getframe
@@ -28,8 +30,23 @@ class ModelWarning(StanspikeWarning):
     """The data do not follow the model, so the probabilities may be wrong however well they were computed."""
 
 
+_held = ContextVar("held", default=False)
+
+
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """For one of many fits, whose results keep what they would have said. It affects this thread only."""
+    token = _held.set(True)
+    try:
+        yield
+    finally:
+        _held.reset(token)
+
+
 def warn(message: str, category: type[Warning] = StanspikeWarning) -> None:
     """Warn from the first frame outside this package."""
+    if _held.get():
+        return
     frame, level = _getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

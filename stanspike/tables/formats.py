@@ -11,7 +11,8 @@ import sys
 import unicodedata
 import zipfile
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -63,6 +64,36 @@ def is_workbook(content: bytes) -> bool:
     )
 
 
+@contextmanager
+def reporting_damage(path: str, *also: type[Exception]) -> Iterator[None]:
+    faults = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, *also)
+    try:
+        yield
+    except faults as error:
+        raise InputError(f"{path} is truncated or damaged: {str(error).strip()}") from None
+
+
+@contextmanager
+def open_unpacked(path: str) -> Iterator[Any]:
+    """The file as a stream that can ``peek``, decompressed as it is read, and so of any size."""
+    with ExitStack() as stack:
+        try:
+            stream: Any = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        start = stream.peek(16)
+        if start.startswith((_ZIP, _OLD_EXCEL, b"\x28\xb5\x2f\xfd")):
+            stream = io.BytesIO(content := read_bytes(path))
+            if is_workbook(content):
+                raise InputError(f"{path} is a spreadsheet. Save it as text.")
+        unpack = next((own for magic, own in _UNPACKERS.items() if start.startswith(magic)), None)
+        yield (
+            io.BufferedReader(unpack(stream) if unpack else stream, 2**16)
+            if unpack or not hasattr(stream, "peek")
+            else stream
+        )
+
+
 def read_bytes(path: str) -> bytes:
     """The file's contents, decompressed."""
     if path == "-":
@@ -74,7 +105,7 @@ def read_bytes(path: str) -> bytes:
                 content = _bounded(stream)
         except OSError as error:
             raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    try:
+    with reporting_damage(path):
         for magic, unpack in _UNPACKERS.items():
             if content.startswith(magic):
                 content = _bounded(unpack(io.BytesIO(content)))
@@ -84,8 +115,6 @@ def read_bytes(path: str) -> bytes:
                 if len(members := _members(content)) != 1:
                     raise InputError(f"{path} holds {len(members)} files; unpack it and name one.")
                 content = zipfile.ZipFile(io.BytesIO(content)).read(members[0])
-    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path} is truncated or damaged: {error}") from None
     if content.startswith(b"\x28\xb5\x2f\xfd"):
         raise InputError(f"{path} is compressed with zstd. Pipe it in: zstdcat {path} | stanspike ... -")
     return content

@@ -68,10 +68,16 @@ def _code_page(content: bytes) -> str:
     return page
 
 
-def decode(content: bytes, encoding: str | None) -> str:
-    encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
+def marked_encoding(content: bytes) -> str | None:
+    """What a byte-order mark shows, or the zero bytes of UTF-16."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if encoding is None and 4 * content[:2000].count(0) > len(content[:2000]):
-        encoding = "utf-16-le" if content[1:2000:2].count(0) > content[:2000:2].count(0) else "utf-16-be"
+        return "utf-16-le" if content[1:2000:2].count(0) > content[:2000:2].count(0) else "utf-16-be"
+    return encoding
+
+
+def decode(content: bytes, encoding: str | None) -> str:
+    encoding = encoding or marked_encoding(content)
     if encoding is None and b"\0" in content[:2000].rstrip(b"\0"):
         line = content.count(b"\n", 0, content.index(b"\0")) + 1
         raise InputError(f"The file is not text, a spreadsheet or Parquet: line {line} has a NUL byte.")

@@ -8,7 +8,8 @@ import pytest
 from helpers import small
 
 import stanspike as ss
-from stanspike.models.nodewise import dispatch, nodes
+from stanspike.models.nodewise import nodes
+from stanspike.runtime import dispatch
 
 distributed = pytest.importorskip("distributed")
 Z = small(p=6)[0]

@@ -14,7 +14,8 @@ import pytest
 
 import stanspike as ss
 from stanspike.cli import main
-from stanspike.models.nodewise import checkpoint, nodes
+from stanspike.models.nodewise import nodes
+from stanspike.runtime import checkpoint
 from validation import datasets
 
 Z = datasets.graph(np.random.default_rng(0), "random", 100, 60)[0]
@@ -94,7 +95,7 @@ def test_a_dask_cluster_gives_the_same_result_when_workers_die(expected, monkeyp
 def test_a_killed_run_resumes_without_redoing_nodes(expected, tmp_path, monkeypatch):
     np.save(tmp_path / "z.npy", Z)
     code = """import sys, time, numpy, stanspike
-from stanspike.models.nodewise.checkpoint import Checkpoint
+from stanspike.runtime.checkpoint import Checkpoint
 save = Checkpoint.save
 Checkpoint.save = lambda *arguments: (save(*arguments), time.sleep(0.1))
 stanspike.graph(numpy.load(sys.argv[1] + '/z.npy'), seed=3, checkpoint=sys.argv[1])"""

@@ -1,1 +1,1 @@
-"""One regression for each node of a graph: the work, where it runs, and its checkpoints."""
+"""One regression for each node of a graph."""

@@ -1,6 +1,7 @@
 """One node's regression on all the others."""
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +14,10 @@ from ...core.priors import Prior, Selection, resolve_selection
 from ...frames.labels import Name
 from ...likelihoods import find_family
 from ...mcmc.linear.sampler import joint_root
+from ...runtime.checkpoint import Codec
 from ...runtime.compiled import Array
 from ...runtime.errors import listing
+from ...runtime.files import atomic_write
 from ...runtime.settings import Settings
 from ...runtime.threads import single_threaded_blas
 from ..methods import solve_linear
@@ -40,6 +43,9 @@ class Job:
     settings: Settings
     options: dict[str, Any] = field(default_factory=dict)
 
+    def workshop(self) -> "Workshop":
+        return Workshop(self)
+
 
 class Node(NamedTuple):
     """Coefficients are in the user's units; a binomial node's are linearized, as log odds times ``noise``."""
@@ -53,6 +59,24 @@ class Node(NamedTuple):
     draw_rows: Array  # of DRAWS_KEPT
     draw_columns: Array
     draw_values: Array
+
+
+#: The names of the arrays in a node's file, in the order of ``Node``'s fields. They are the checkpoint's format.
+_ARRAYS = "pip mcse noise doubt mean_columns mean_values draw_rows draw_columns draw_values"
+
+
+def _read(path: Path) -> Node:
+    with path.open("rb") as stream, np.load(stream) as stored:
+        return Node(*(stored[name][()] for name in _ARRAYS.split()))
+
+
+def _write(node: Node, path: Path) -> None:
+    arrays: dict[str, Any] = dict(zip(_ARRAYS.split(), node, strict=True))
+    with atomic_write(path) as stream:
+        np.savez(stream, **arrays)
+
+
+CODEC = Codec("node-{}.npz", _read, _write)
 
 
 class Workshop:

@@ -19,6 +19,7 @@ from ..components import Components
 from ..fit import Candidates, Estimates, Fit
 from ..graph import Graph
 from ..prediction import Training
+from ..regions import Regions
 from ..verdict import Verdict
 from .archive import Form
 
@@ -36,7 +37,7 @@ def _named(names: str, prefix: str = "") -> dict[str, str]:
 _LAYOUTS = {
     "Fit": _Layout(
         Fit,
-        _named("verdict schema family training effects", "_")
+        _named("verdict schema family training effects variants", "_")
         | _named("pip mcse coef intercept draws spike_sd", "_estimates.")
         | _named("always correlation", "_candidates.")
         | {"candidates": "_candidates.variables"},
@@ -46,6 +47,7 @@ _LAYOUTS = {
         Graph, _named("verdict names rule directed partial noise mcse reasons pairs pair_draws shrinkage", "_")
     ),
     "Components": _Layout(Components, _named("verdict schema loadings pip mcse explained draws center scale", "_")),
+    "Regions": _Layout(Regions, _named("fits failures", "_")),
     "Comparison": _Layout(Comparison, _named("table threshold reasons")),
     "Verdict": _Layout(Verdict, _named("method doubts notes finished approximate info findings")),
     "Finding": _Layout(Finding, _named("statistic problem variables advice picture")),

@@ -13,7 +13,7 @@ def _add_checks_and_dependence(form: Form) -> None:
     if "verdict" in form.fields:
         form.fields["verdict"].fields["findings"] = None
     if form.name == "Fit":
-        form.fields["effects"] = None
+        form.fields |= {"effects": None, "variants": None}
 
 
 #: Step k changes a form of format k + 1, in place, into one of format k + 2.

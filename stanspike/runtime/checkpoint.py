@@ -1,24 +1,31 @@
-"""A folder of finished nodes: ``manifest.json``, and one ``node-<position>.npz`` for each."""
+"""A folder of a run's finished parts, one file each, beside a ``manifest.json`` that describes the run."""
 
 import json
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...runtime.errors import InputError, listing
-from ...runtime.files import PathLike, atomic_write, check_writable
-from .nodes import Node
+from .errors import InputError, listing
+from .files import PathLike, atomic_write, check_writable
 
 FORMAT = 1
-#: The names of the arrays in a node's file, in the order of ``Node``'s fields. They are the format.
-_ARRAYS = "pip mcse noise doubt mean_columns mean_values draw_rows draw_columns draw_values"
+
+
+class Codec(NamedTuple):
+    """How one kind of part is kept."""
+
+    pattern: str  # of a file's name, with {} for the part's number
+    read: Callable[[Path], Any]
+    write: Callable[[Any, Path], None]  # atomically
 
 
 class Checkpoint:
-    def __init__(self, folder: PathLike, run: dict[str, Any], seed: int, seed_given: bool) -> None:
+    def __init__(self, folder: PathLike, codec: Codec, run: dict[str, Any], seed: int, seed_given: bool) -> None:
         """Open the folder for the described run. Without a seed of the user's, a resumed run takes the stored one."""
+        self.codec = codec
         self.folder, self.seed = Path(folder), seed
         manifest = self.folder / "manifest.json"
         run = json.loads(json.dumps(run | {"seed": seed}, default=lambda value: np.asarray(value).tolist()))
@@ -28,8 +35,10 @@ class Checkpoint:
             raise InputError(f"Cannot use {folder} for the checkpoint: {error.strerror}.") from None
         check_writable(manifest)
         if not manifest.exists():
-            if any(self.folder.glob("node-*.npz")):
-                raise InputError(f"The checkpoint {folder} has nodes but no manifest.json to say which run made them.")
+            if any(self.folder.glob(codec.pattern.format("*"))):
+                raise InputError(
+                    f"The checkpoint {folder} has results but no manifest.json to say which run made them."
+                )
             with atomic_write(manifest) as stream:
                 stream.write(json.dumps({"stanspike_checkpoint": FORMAT, "run": run}, indent=1).encode())
             return
@@ -48,15 +57,12 @@ class Checkpoint:
                 f"{listing(changed)}. Use another folder, or delete this one."
             )
 
-    def load(self, node: int) -> Node | None:
-        """None for a node that is absent or damaged, and so has to be done."""
+    def load(self, part: int) -> Any:
+        """None for a part that is absent or damaged, and so has to be done."""
         try:
-            with (self.folder / f"node-{node}.npz").open("rb") as stream, np.load(stream) as stored:
-                return Node(*(stored[name][()] for name in _ARRAYS.split()))
+            return self.codec.read(self.folder / self.codec.pattern.format(part))
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
 
-    def save(self, node: int, result: Node) -> None:
-        arrays: dict[str, Any] = dict(zip(_ARRAYS.split(), result, strict=True))
-        with atomic_write(self.folder / f"node-{node}.npz") as stream:
-            np.savez(stream, **arrays)
+    def save(self, part: int, result: Any) -> None:
+        self.codec.write(result, self.folder / self.codec.pattern.format(part))

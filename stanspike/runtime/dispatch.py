@@ -1,4 +1,4 @@
-"""Run the nodes on threads, on any executor or on a Dask cluster, sending the data to each worker once."""
+"""Run a job's numbered parts on threads, any executor or a Dask cluster, sending its data to each worker once."""
 
 import os
 import platform
@@ -8,19 +8,37 @@ import time
 import uuid
 from collections.abc import Generator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from ...runtime.errors import InputError, warn
-from ...runtime.quiet import ignoring, keeping_filters
-from .nodes import Job, Node, Workshop
+from .checkpoint import Checkpoint
+from .errors import InputError, warn
+from .quiet import ignoring, keeping_filters
+from .settings import Settings
+from .threads import progress_bar
 
 PATIENCE = 5.0  # seconds for which a cluster may start nothing before the user is told
 _IDLE = 60.0  # seconds after which a worker drops a job that nobody released
+
+
+class Workshop(Protocol):
+    """A job made ready in one process. Several threads may use it at once."""
+
+    def solve(self, parts: list[int]) -> list[Any]: ...
+
+
+class Job(Protocol):
+    """A dataclass that can be pickled."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    matrix: np.ndarray[Any, Any]  # the bulk of its data
+
+    def workshop(self) -> Workshop: ...
+
 
 _lock = threading.Lock()
 _workshops: dict[str, tuple[Workshop, threading.Timer]] = {}  # in a worker process, by the job's key
@@ -31,28 +49,28 @@ def _release(key: str) -> None:
         held[1].cancel()
 
 
-def _work(key: str, job: Job, path: str | None, nodes: list[int]) -> tuple[str, list[Node] | None]:
-    """The worker's name, and the nodes solved; None if the matrix is not in the job, at ``path`` or already here.
+def _work(key: str, job: Job, path: str | None, parts: list[int]) -> tuple[str, list[Any] | None]:
+    """The worker's name, and the parts solved; None if the matrix is not in the job, at ``path`` or already here.
 
-    With no nodes, the worker only lets go of the job.
+    With no parts, the worker only lets go of the job.
     """
     worker = f"{platform.node()} {os.getpid()}"
     with _lock:
         workshop = _workshops.get(key, (None,))[0]
         _release(key)
-        if workshop is None and nodes:
+        if workshop is None and parts:
             if job.matrix.size == 0:
                 if path is None or not Path(path).exists():
                     return worker, None
                 job = replace(job, matrix=np.load(path, mmap_mode="c"))
-            workshop = Workshop(job)
-    if workshop is None or not nodes:
+            workshop = job.workshop()
+    if workshop is None or not parts:
         time.sleep(0.02)  # which leaves the next such task to another worker
         return worker, []
     timer = threading.Timer(_IDLE, _release, [key])
     timer.daemon, _workshops[key] = True, (workshop, timer)
     try:
-        return worker, workshop.solve(nodes)
+        return worker, workshop.solve(parts)
     finally:
         timer.start()
 
@@ -63,13 +81,13 @@ class _Threads:
     window = 64  # tasks to begin with
 
     def __init__(self, executor: Any, job: Job) -> None:
-        self.executor, self.workshop = executor, Workshop(job)
+        self.executor, self.workshop = executor, job.workshop()
 
-    def submit(self, nodes: list[int], again: bool) -> Future:
-        """``again`` says that these nodes have come back undone."""
-        return self.executor.submit(self.workshop.solve, nodes)
+    def submit(self, parts: list[int], again: bool) -> Future:
+        """``again`` says that these parts have come back undone."""
+        return self.executor.submit(self.workshop.solve, parts)
 
-    def result(self, future: Future) -> list[Node] | None:
+    def result(self, future: Future) -> list[Any] | None:
         return future.result()
 
     def waited(self, seconds: float) -> None:
@@ -91,13 +109,13 @@ class _Processes(_Threads):
         self.path = str(Path(self.folder.name) / "matrix.npy")
         np.save(self.path, job.matrix)
 
-    def submit(self, nodes: list[int], again: bool) -> Future:
-        return self.executor.submit(_work, self.key, self.job if again else self.light, self.path, nodes)
+    def submit(self, parts: list[int], again: bool) -> Future:
+        return self.executor.submit(_work, self.key, self.job if again else self.light, self.path, parts)
 
-    def result(self, future: Future) -> list[Node] | None:
-        worker, nodes = future.result()
+    def result(self, future: Future) -> list[Any] | None:
+        worker, parts = future.result()
         self.workers.add(worker)
-        return nodes
+        return parts
 
     def close(self) -> None:
         """An executor cannot address a worker, so releases are sent until each has had one, for two seconds at most."""
@@ -123,10 +141,10 @@ class _Travelling:
     def __sizeof__(self) -> int:
         return self.job.matrix.nbytes
 
-    def solve(self, nodes: list[int]) -> list[Node]:
+    def solve(self, parts: list[int]) -> list[Any]:
         with _lock:
-            self.workshop = self.workshop or Workshop(self.job)
-        return self.workshop.solve(nodes)
+            self.workshop = self.workshop or self.job.workshop()
+        return self.workshop.solve(parts)
 
 
 class _Dask(_Threads):
@@ -149,11 +167,11 @@ class _Dask(_Threads):
             "is kept and the same call resumes."
         )
 
-    def submit(self, nodes: list[int], again: bool) -> Future:
+    def submit(self, parts: list[int], again: bool) -> Future:
         self.waited(0)
-        return self.executor.submit(_Travelling.solve, self.held, nodes)
+        return self.executor.submit(_Travelling.solve, self.held, parts)
 
-    def result(self, future: Future) -> list[Node] | None:
+    def result(self, future: Future) -> list[Any] | None:
         try:
             return future.result()
         except CancelledError:
@@ -181,10 +199,10 @@ def _workers(executor: Any, job: Job) -> _Threads:
     return _Processes(executor, job)
 
 
-def solve_nodes(job: Job, nodes: list[int], executor: Any, threads: int) -> Generator[tuple[int, Node], None, None]:
-    """Each node and its result, in the order of finishing. The user's executor is left running."""
-    width = min(max(len(nodes) // 64, 1), 8)
-    waiting = [nodes[first : first + width] for first in range(0, len(nodes), width)][::-1]
+def solve_parts(job: Job, parts: list[int], executor: Any, threads: int) -> Generator[tuple[int, Any], None, None]:
+    """Each part and its result, in the order of finishing. The user's executor is left running."""
+    width = min(max(len(parts) // 64, 1), 8)
+    waiting = [parts[first : first + width] for first in range(0, len(parts), width)][::-1]
     running: dict[Future, list[int]] = {}
     with keeping_filters(), ExitStack() as stack:
         workers = _workers(stack.enter_context(ThreadPoolExecutor(threads)) if executor is None else executor, job)
@@ -205,3 +223,18 @@ def solve_nodes(job: Job, nodes: list[int], executor: Any, threads: int) -> Gene
                 else:  # widening only on success keeps a queue of tasks from all asking for the matrix
                     window += 1
                     yield from zip(chunk, results, strict=True)
+
+
+def run_parts(
+    job: Job, count: int, store: Checkpoint | None, executor: Any, settings: Settings, what: str
+) -> list[Any]:
+    """Every part's result, in order, with a progress bar. Those in the checkpoint are not redone."""
+    done = {part: found for part in range(count) if store and (found := store.load(part)) is not None}
+    results = solve_parts(job, [part for part in range(count) if part not in done], executor, settings.threads)
+    with progress_bar(settings.progress, what, count, initial=len(done)) as bar, closing(results):
+        for part, result in results:
+            done[part] = result
+            if store:
+                store.save(part, result)
+            bar.update()
+    return [done[part] for part in range(count)]
