@@ -19,6 +19,8 @@ CHECKS = [
     "probabilities",
     "honesty",
     "dependence",
+    "mismatch",
+    "background",
     "sparsity",
     "contraction",
     "selection",

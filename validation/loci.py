@@ -1,7 +1,8 @@
 """Simulated studies of a locus, on real genotypes, and their score."""
 
 import functools
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,10 +18,34 @@ class Locus(NamedTuple):
 PEOPLE = 200_000
 
 
+def genotypes(rng: np.random.Generator, n: int, p: int) -> np.ndarray:
+    """Each haplotype copies one of eight founders, changes founder now and then, and has a few mutations."""
+    founders = rng.permuted(np.arange(8)[:, None] < rng.integers(2, 7, p), axis=0)
+    stretch = np.cumsum(rng.random((2 * n, p)) < 0.02, axis=1)
+    copied = np.take_along_axis(rng.integers(8, size=(2 * n, stretch.max() + 1)), stretch, axis=1)
+    haplotypes = founders[copied, np.arange(p)] ^ (rng.random((2 * n, p)) < 0.004)
+    return haplotypes.reshape(n, 2, p).sum(axis=1, dtype=np.int8)
+
+
+def write_bed(path: Path, X: np.ndarray, positions: np.ndarray, y: Any = None, chromosomes: Any = "1") -> None:
+    """Variants rs0, rs1, … count the allele A, against G."""
+    from bed_reader import to_bed
+
+    n, p = X.shape
+    variants = {
+        "sid": [f"rs{j}" for j in range(p)],
+        "bp_position": positions,
+        "chromosome": np.broadcast_to(chromosomes, p),
+    }
+    people = {"iid": [f"id{i}" for i in range(n)], "pheno": ["-9"] * n if y is None else list(map(str, y))}
+    to_bed(path, X, variants | people | {"allele_1": ["A"] * p, "allele_2": ["G"] * p})
+
+
 @functools.cache
 def population() -> np.ndarray:
     """Common variants among 300 of n3finemapping's, standardized. Its 574 rows stand for a whole population."""
-    X = datasets.regression("n3finemapping")[0].to_numpy()[:, 300:600]
+    X = genotypes(np.random.default_rng(0), 574, 200)  # for a clone without the public data
+    X = datasets.regression("n3finemapping")[0].to_numpy()[:, 300:600] if datasets.DATA.is_dir() else X
     X = X[:, X.std(axis=0) > 0.25]
     return (X - X.mean(axis=0)) / X.std(axis=0)
 
@@ -53,6 +78,7 @@ def score(sets: list[list[list[int]]], truths: list[set[int]]) -> dict[str, floa
         "sets": len(pairs),
         "coverage": np.mean([bool(members & truth) for members, truth in pairs]),
         "power": found / sum(map(len, truths)),
+        "median size": np.median([len(members) for members, _ in pairs]),
         "mean size": np.mean([len(members) for members, _ in pairs]),
     }
 

@@ -111,15 +111,15 @@ def _candidates(posterior: Posterior, variables: Variables) -> Array:
     A signal that a set could hold is in nearly every draw, so the members of a few draws lead to all of them.
     """
     pip, draws = posterior.pip * variables.selection.free, posterior.draws
-    order = np.argsort(-pip, kind="stable")[: int((pip > 1e-6).sum())]
+    order = np.argsort(-pip, kind="stable")[: int((pip > 0).sum())]
     chosen = [order[: min(int((pip > 0.001).sum()), _MOST_CANDIDATES)]]
     seeds = np.unique(draws.coefficients[np.linspace(0, len(draws) - 1, 6).astype(int)].indices)
     seeds = seeds[(pip[seeds] > 0) & (pip[seeds] < 0.3)][:200]
     if len(seeds) and pip[order[len(chosen[0]) :]].sum() > 0.02:
         order = order[: 50 * _MOST_CANDIDATES]
         for close in np.abs(variables.correlation(seeds, order)) >= 0.5:
-            if (totals := np.cumsum(pip[order[close]]))[-1:].sum() > 0.9:
-                chosen.append(order[close][: 1 + np.searchsorted(totals, totals[-1] - 0.01)])
+            if pip[order[close]].sum() > 0.9 and pip[order[close][20:]].sum() > 0.02:
+                chosen.append(order[close])
     return np.unique(np.concatenate(chosen))
 
 

@@ -32,27 +32,29 @@ class Statistics:
 
 def _name_the_fault(z: Array, matrix: Array) -> None:
     """Refuse the slips that no model of noise should absorb. Close neighbours must have close z-scores."""
+    if len(z) >= 20 and matrix.min() >= 0:
+        strong = np.abs(z) > np.quantile(np.abs(z), 0.6)
+        opposed = matrix[np.ix_(strong & (z > 0), strong & (z < 0))] > 0.2
+        if min(opposed.any(axis=0).sum(), opposed.any(axis=1).sum()) >= 3:
+            raise InputError(
+                "correlation seems to hold r², not r: it has no negative entry, though close variants have z-scores "
+                "of opposite signs. Compute signed correlations."
+            )
     rows = np.arange(0, len(z), 1 + len(z) // 1000)
     strength = np.abs(matrix[rows])
     strength[np.arange(len(rows)), rows] = 0
     partner = strength.argmax(axis=1)
     r = matrix[rows, partner]
-    own, other = z[rows][np.abs(r) > 0.8], (np.sign(r) * z[partner])[np.abs(r) > 0.8]
+    own, other = z[rows][np.abs(r) > 0.7], (np.sign(r) * z[partner])[np.abs(r) > 0.7]
     if len(own) < 12 or min(np.ptp(np.abs(own)), np.ptp(np.abs(other))) == 0:
         return
-    clear = np.minimum(np.abs(own), np.abs(other)) > np.median(np.abs(z))
-    opposed = ((own * other < 0) & clear).sum()
-    if np.corrcoef(np.abs(own), np.abs(other))[0, 1] < 0.3:
+    if np.corrcoef(np.abs(own), np.abs(other))[0, 1] < 0.3 and np.corrcoef(own, other)[0, 1] < 0.4:
         raise InputError(
             "z and correlation seem to be in different orders, or of different regions: variants that are close "
             "copies of each other have unrelated z-scores. Give both with names, so that they can be matched."
         )
-    if opposed >= 4 and matrix.min() >= 0 and opposed > 0.08 * clear.sum():
-        raise InputError(
-            "correlation seems to hold r², not r: it has no negative entry, though close variants have z-scores of "
-            "opposite signs. Compute signed correlations."
-        )
-    if opposed >= 6 and opposed > 0.25 * clear.sum():
+    clear = np.minimum(np.abs(own), np.abs(other)) > max(np.median(np.abs(z)), 1)
+    if ((own * other < 0) & clear).sum() > max(5, 0.25 * clear.sum()):
         raise InputError(
             "z and correlation seem to count different alleles: close variants agree in the size of z, but often not "
             "in its sign. Align the effect alleles, or let finemap compute the correlations from a panel."
@@ -78,11 +80,12 @@ def _tell(data: Dataset, agreement: Agreement, study: Study, names: Any) -> None
     noise = agreement.noise
     assert noise is not None
     model = f"{noise.scale:.3g} R + {noise.independent:.2g} I" + f" + {noise.background:.2g} R²" * study.background
+    unsigned = agreement.disagrees and len(names) >= 20 and data.values.min() >= 0
     expected = study.panel_size or (noise.scale < 1.2 and noise.independent < 1e-3)  # or no more than rounding
-    if agreement.disagrees and not expected:
+    if unsigned or (agreement.disagrees and not expected):
         data.notice(
             f"The z-scores and the correlations R do not come from one sample, so z's covariance is taken as {model}. "
-            "If R is from a reference panel, give its panel_size."
+            + ("R has no negative entry: is it r²?" if unsigned else "If R is from a panel, give its panel_size.")
         )
     else:
         data.notices.append(f"The covariance of z is taken as {model}.")

@@ -127,8 +127,7 @@ class Fit(Result):
         key = check_fraction("level", level), min_correlation and check_fraction("min_correlation", min_correlation)
         if key not in self._found_sets:
             variables, correlation = self._candidates.variables, self._candidates.correlation
-            included, pip = self._draws.indicators[:, variables], self._estimates.pip[variables]
-            self._found_sets[key] = summaries.credible_sets(included, pip, correlation, *key)
+            self._found_sets[key] = summaries.credible_sets(self._draws.indicators[:, variables], correlation, *key)
         return self._found_sets[key]
 
     def credible_sets(self, level: float = 0.95, min_correlation: float = 0.5) -> list[list[Name]]:
@@ -144,7 +143,7 @@ class Fit(Result):
             pip = self.pip.iloc[variables := self._candidates.variables[own]]
             share = (self._draws.indicators[:, variables].sum(axis=1) > 0).mean()
             purity = min(float(np.abs(self._candidates.correlation[np.ix_(own, own)]).min()), 1.0)
-            probability = min(share, pip.sum()) if len(own) > 20 else pip.iloc[0] if len(own) == 1 else share
+            probability = pip.iloc[0] if len(own) == 1 else share
             rows.append((probability, len(own), purity, pip.idxmax(), pip.max(), pip.index.tolist()))
         index = pd.RangeIndex(1, len(rows) + 1, name="set")
         return pd.DataFrame(rows, index, ["probability", "size", "purity", "lead", "lead_pip", "members"])

@@ -66,7 +66,7 @@ def is_workbook(content: bytes) -> bool:
 
 @contextmanager
 def reporting_damage(path: str, *also: type[Exception]) -> Iterator[None]:
-    faults = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, *also)
+    faults: Any = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, *also)
     try:
         yield
     except faults as error:

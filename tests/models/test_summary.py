@@ -43,9 +43,9 @@ TIGHT = pd.DataFrame([[1, 0.99], [0.99, 1]], columns=["a", "b"])
     ("arguments", "message"),
     [
         ({"z": [1, 1, 1], "correlation": [[1, 0.9, 0.9], [0.9, 1, -0.9], [0.9, -0.9, 1]]}, "correlation is indefinite"),
-        ({"z": [8, -8], "correlation": TIGHT}, "negative residual variance .* through '[ab]'"),
-        ({"z": [8, 7.9], "correlation": np.ones((2, 2)), "n": 10**5}, "collinear with other columns"),
+        ({"xtx": np.full((2, 2), 1e5), "xty": [2530, 2500], "yty": 1e5, "n": 10**5}, "collinear with other columns"),
         ({"xtx": XTX, "xty": XTY, "yty": YTY / 10}, "negative residual variance: 'a'"),
+        ({"xtx": TIGHT * 999, "xty": [250, -250], "yty": 999}, "negative residual variance .* through '[ab]'"),
         ({"z": [1, np.nan], "correlation": TIGHT}, "z is nan in variable 'b'"),
         ({"z": [1], "correlation": TIGHT}, "1 entries"),
         ({"z": pd.Series({"a": 1, "c": 2}), "correlation": TIGHT}, "no entry for 'b'"),

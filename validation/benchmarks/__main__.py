@@ -22,6 +22,7 @@ BENCHMARKS = [
     "dependence",
     "startup",
     "fine_mapping",
+    "regions",
 ]
 PAGE = Path(__file__).parents[2] / "docs" / "performance.md"
 HEAD = """# Performance

@@ -4,26 +4,14 @@ import numpy as np
 
 import stanspike as ss
 
-from .. import datasets
+from .. import datasets, loci
 from .common import markdown, run_peer, timed
 
 RESPONSES = 200
 
 
 def _score(name: str, sets: list[list[list[int]]], truths: list[set[int]], seconds: list[float]) -> dict[str, object]:
-    pairs = [(set(members), truth) for own, truth in zip(sets, truths, strict=True) for members in own]
-    found = sum(
-        len(truth.intersection(j for members in own for j in members)) for own, truth in zip(sets, truths, strict=True)
-    )
-    return {
-        "method": name,
-        "sets": len(pairs),
-        "coverage": np.mean([bool(members & truth) for members, truth in pairs]),
-        "power": found / sum(map(len, truths)),
-        "median size": np.median([len(members) for members, _ in pairs]),
-        "mean size": np.mean([len(members) for members, _ in pairs]),
-        "median seconds": np.median(seconds),
-    }
+    return {"method": name} | loci.score(sets, truths) | {"median seconds": np.median(seconds)}
 
 
 def run() -> str:
@@ -35,7 +23,7 @@ def run() -> str:
         responses.append(signal / signal.std() * np.sqrt(share / (1 - share)) + rng.standard_normal(len(X)))
         truths.append(set(effects.tolist()))
     fits = [timed(ss.regress, X, y, seed=0, n_jobs=1) for y in responses]
-    ours = [[[int(name[1:]) for name in members] for members in fit.credible_sets()] for fit, _ in fits]
+    ours = [loci.positions(fit.credible_sets()) for fit, _ in fits]
     susie = run_peer("susie.R", np.column_stack([*responses, X]), RESPONSES)
     rows = [
         _score("stanspike", ours, truths, [seconds for _, seconds in fits]),
