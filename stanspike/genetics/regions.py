@@ -18,7 +18,7 @@ _NUMBERED = {"23": "X", "24": "Y", "25": "XY", "26": "MT", "M": "MT"}
 
 def chromosome_name(name: Any) -> str:
     """One spelling for chr1, 1 and 01, and for 23 and X."""
-    name = re.sub(r"^(CHR)?0*(?=.)", "", str(name).strip().upper())
+    name = re.sub(r"^(CHR)?0*(?=.)|(?<=\d)\.0+$", "", str(name).strip().upper())
     return _NUMBERED.get(name, name)
 
 

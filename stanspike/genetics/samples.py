@@ -3,26 +3,25 @@
 import numpy as np
 import pandas as pd
 
+from ..frames.schema import check_unique
 from ..runtime.errors import InputError, listing, warn
-from ..tables import formats, text
+from ..tables import formats, text, values
 from ..tables.values import looks_numeric
 from .genotypes import Genotypes
 
-_MISSING = ("", ".", "na", "nan", "n/a", "#n/a", "-9", "-9.0")
 _OF_PEDIGREE = ("fid", "iid", "sid", "pat", "mat")
 
 
-def _values(column: pd.Series) -> pd.Series:
-    """Numbers if they all are. As in PLINK, −9 is missing."""
-    column = column.astype(object).where(~column.astype(object).str.casefold().isin(_MISSING))
-    numbers = pd.to_numeric(column, errors="coerce")
-    return numbers if numbers.count() == column.count() else column
+def _values(table: pd.DataFrame, delimiter: str = " ") -> pd.DataFrame:
+    """Text cells as any table's are read. As in PLINK, −9 is missing."""
+    cells = table.replace(["-9", "-9.0"], "NA").to_numpy(object)
+    return values.convert(list(table.columns), cells, table.index, delimiter, None, (), ())
 
 
 def own_phenotypes(file: Genotypes, samples: pd.Index) -> pd.DataFrame:
     """Those in a .fam or .psam file."""
     names = [name for name in file.samples if name.casefold() not in (*_OF_PEDIGREE, "sex")]
-    return pd.DataFrame({name: _values(file.samples[name]).set_axis(samples) for name in names}, samples)
+    return _values(file.samples[names].set_axis(samples))
 
 
 def read_samples(path: str, samples: pd.Index, prefix: str) -> pd.DataFrame:
@@ -30,8 +29,12 @@ def read_samples(path: str, samples: pd.Index, prefix: str) -> pd.DataFrame:
 
     The identifiers are in whichever column holds most of the samples', or are the first two joined by an underscore.
     """
-    numbered = text.split(text.decode(formats.read_bytes(path), None), None)[0]
+    numbered, delimiter = text.split(text.decode(formats.read_bytes(path), None), None)
     numbered = [(number, [cell.strip() for cell in row]) for number, row in numbered if any(map(str.strip, row))]
+    start = next(
+        (k for k, (_, row) in enumerate(numbered) if any(own in samples or looks_numeric(own) for own in row)), 0
+    )
+    numbered = numbered[max(start - 1, 0) :]  # a header is the last line before the data
     if len(numbered) < 2:
         raise InputError(f"{path} has no rows of data.")
     for number, row in numbered:
@@ -50,7 +53,8 @@ def read_samples(path: str, samples: pd.Index, prefix: str) -> pd.DataFrame:
             f"and they have {samples[0]!r}."
         )
     if stated or not (ids.iloc[0] in samples or any(map(looks_numeric, header[last + 1 :]))):
-        kept = [k for k, name in enumerate(header) if k != last and name.casefold() not in _OF_PEDIGREE]
+        kept = [k for k, name in enumerate(header) if name and k != last and name.casefold() not in _OF_PEDIGREE]
+        check_unique([header[k] for k in kept], path)
         table, ids = table.iloc[1:, kept].set_axis([header[k] for k in kept], axis=1), ids.iloc[1:]
     else:
         table = table.iloc[:, last + 1 :].rename(columns=lambda k: f"{prefix}{k - last}")
@@ -59,7 +63,7 @@ def read_samples(path: str, samples: pd.Index, prefix: str) -> pd.DataFrame:
         raise InputError(f"{path} has more than one row for {listing(table.index[table.index.duplicated()].unique())}.")
     if len(absent := samples[~samples.isin(table.index)]):
         warn(f"Left out {len(absent)} of {len(samples)} samples that are not in {path}: {listing(absent, 3)}.")
-    return pd.DataFrame({name: _values(column) for name, column in table.items()}, table.index)
+    return _values(table, delimiter)
 
 
 def case_control(y: pd.Series) -> pd.Series:

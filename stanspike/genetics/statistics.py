@@ -17,7 +17,7 @@ from scipy import special
 
 from ..frames.schema import from_polars
 from ..runtime.errors import InputError, check_choice, listing, suggestion
-from ..tables import formats, text
+from ..tables import formats, layout, text
 from .regions import Region, chromosome_names, within
 
 #: Each role's headers, in lower case, the preferred first. BOLT-LMM's GENPOS is in morgans, but it also has BP.
@@ -37,6 +37,7 @@ HEADERS = {
     "test": "test",
 }
 _TEXT = ("variant", "chromosome", "effect_allele", "other_allele", "test")
+_THOUSANDS = r"\d{1,3}\.\d{3} *"
 _MISSING = ["", ".", "NA", "#NA", "N/A", "#N/A", "n/a", "NaN", "nan", "-nan", "NULL", "null"]
 
 
@@ -136,6 +137,11 @@ def _standard(chunk: pd.DataFrame, roles: dict[str, Any], regions: list[Region] 
     table = table.assign(
         variant=words(roles.get("variant")), allele=allele, other=other, z=_z(number, source), n=number("n")
     )
+    names = table["variant"].dropna().astype(object)
+    for row in names.index[names.str.contains("\ufffd", regex=False) | names.str.fullmatch(layout.SUMMARY)][:1]:
+        raise InputError(
+            f"Row {row + 1} of the data of {source} is named {names[row]!r}: a total, or text that is not UTF-8."
+        )
     return table[["variant", "chromosome", "position", "allele", "other", "z", "n"]]
 
 
@@ -161,7 +167,9 @@ def _file_chunks(path: str, given: Mapping[str, str], stack: ExitStack) -> tuple
         if _has_effects(_roles(names, given)):
             break
     else:
-        _check_roles(max(seen[:20], key=len, default=[]), given, path)
+        if not seen:
+            raise InputError(f"{path} is empty.")
+        _check_roles(max(seen[:20], key=len), given, path)
     roles = _check_roles(names, given, path)
     while (first := lines.readline()) and not first.strip(" \t\n,;|"):
         pass
@@ -180,6 +188,7 @@ def _file_chunks(path: str, given: Mapping[str, str], stack: ExitStack) -> tuple
 
     def chunks() -> Iterator[pd.DataFrame]:
         done, block = 0, [first]
+        wholes = [names.index(roles[role]) for role in ("position", "n") if role in roles]
         while block := [own for own in block + lines.readlines(2**23) if own.strip(" \t\n,;|\x1a")]:
             chunk = pd.read_csv(io.StringIO(content := "".join(block)), **options)
             counted = delimiter == " " or '"' in content or content.count(delimiter) == len(block) * (len(names) - 1)
@@ -188,6 +197,15 @@ def _file_chunks(path: str, given: Mapping[str, str], stack: ExitStack) -> tuple
                 raise InputError(
                     f"Row {done + row + 1} of the data of {path} does not have the header's {len(names)} fields."
                 )
+            for k in [k for k in wholes if chunk[k].dtype.kind == "f"]:
+                cells = pd.read_csv(io.StringIO(content), **options | {"dtype": object, "usecols": [k]})[k].dropna()
+                if (
+                    len(dotted := cells[cells.str.contains(".", regex=False)])
+                    and dotted.str.fullmatch(_THOUSANDS).all()
+                ):
+                    raise InputError(
+                        f"Column {names[k]!r} of {path} has {dotted.iloc[0]!r}. Remove the marks of thousands."
+                    )
             yield chunk.set_axis(names, axis=1).set_axis(pd.RangeIndex(done, done + len(chunk)))
             done, block = done + len(chunk), []
 

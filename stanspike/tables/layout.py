@@ -12,7 +12,7 @@ from ..runtime.errors import InputError, warn
 from .formats import Rows
 from .values import looks_numeric
 
-_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average)\b:?", re.IGNORECASE)
+SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average)\b:?", re.IGNORECASE)
 
 
 def _filled(row: list[str]) -> int:
@@ -117,7 +117,7 @@ def without_totals(frame: pd.DataFrame) -> pd.DataFrame:
         return frame
     last, above = frame.iloc[-1], frame.iloc[:-1]
     labelled = any(
-        isinstance(cell, str) and _SUMMARY.fullmatch(cell) and not (above[name] == cell).any()
+        isinstance(cell, str) and SUMMARY.fullmatch(cell) and not (above[name] == cell).any()
         for name, cell in last.items()
     )
     numbers = frame.select_dtypes("number").dropna(axis=1).to_numpy()

@@ -136,6 +136,8 @@ def test_spellings_of_a_file(tmp_path, content):
         (TEXT.replace("\t500\nrs8", "\nrs8"), "Row 8 .* 8 fields"),
         (TEXT.replace("\t", " ").replace(" A G ", " A ", 9), "Expected 7 fields in line 10"),
         (TEXT.replace("\t5000\t", "\t5,000\t"), "'5,000' in row 5"),
+        (TEXT.replace("000\t", ".000\t"), "marks of thousands"),
+        (TEXT.replace("rs59", "Total"), "Row 60 .* a total"),
         (TEXT.replace("beta", "estimate"), "Name them with columns="),
         (TEXT.replace("beta", "or"), "log odds ratio"),
         (TEXT.replace("\tn\n", "\tsize\n"), "n must be given"),
@@ -145,7 +147,7 @@ def test_spellings_of_a_file(tmp_path, content):
             "study and .*panel.bed have no variants in common.* build",
         ),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_faults_are_named(tmp_path, panel, content, message):
     (tmp_path / "study").write_text(content)
