@@ -109,7 +109,7 @@ class Working:
             return total**2 / (np.einsum("ki,ki->k", parts, parts) + 1e-300)
 
         by_row = Ratio(shares @ (squares / kept) / total, shares @ squares / total, freedom(shares))
-        if (groups := self.groups) is None:
+        if (groups := self.groups) is None or len(loads) == 0:
             return by_row
         terms = np.copysign(np.sqrt(squares), self.residuals)
         shares, sums = (np.array([np.bincount(groups, row) for row in own]) for own in (shares, loads * terms))

@@ -15,8 +15,9 @@ from ..results.fit import Fit
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError, listing, warn
 from ..runtime.settings import Settings
-from .genotypes import Genotypes, unique_names
+from .genotypes import unique_names
 from .matching import REASONS, match
+from .source import Genotypes
 
 MOST_VARIANTS = 20_000
 

@@ -7,7 +7,7 @@ from ..frames.schema import check_unique
 from ..runtime.errors import InputError, listing, warn
 from ..tables import formats, text, values
 from ..tables.values import looks_numeric
-from .genotypes import Genotypes
+from .source import Genotypes
 
 _OF_PEDIGREE = ("fid", "iid", "sid", "pat", "mat")
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.design import Design
 from ..core.draws import Posterior
 from ..core.linear_problem import LinearProblem
-from ..core.priors import InvGamma, resolve_slab
+from ..core.priors import InvGamma, Prior, resolve_slab
 from ..dependence.base import RULES, Covariance
 from ..dependence.effects import History, KinshipEffects, PanelEffects
 from ..dependence.panel import Panel
@@ -57,7 +57,7 @@ class Dependent:
         if stand_in.noise and not r.family.linear:
             default = r.family.default_slab
             self.prior = replace(r.prior, noise_variance=1.0, slab_variance=r.prior.slab_variance or default)
-        slab = resolve_slab(self.prior if r.prior.slab == "independent" else type(r.prior)(), default)
+        slab = resolve_slab(self.prior if r.prior.slab == "independent" else Prior(), default)
         self.pilot = Pilot(r.design, stand_in, r.intercept, r.selection, slab)
         self.mode, generous = self.pilot.search()
         self.others = [generous.point]

@@ -9,16 +9,15 @@ import pandas as pd
 
 from ..core.draws import Draws
 from ..dependence.effects import KinshipEffects, PanelEffects
-from ..frames.dataset import as_vector, encode_new, finite, take_named, times
 from ..frames.labels import Name
 from ..frames.schema import Schema
-from ..likelihoods.base import Family, counts
+from ..likelihoods.base import Family
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError, check_choice, check_fraction
 from ..runtime.files import PathLike
-from . import arviz_export, plots, report, summaries
+from . import arviz_export, plots, report, sets, summaries
+from .forecasts import Forecasts
 from .prediction import Predictor, Training
-from .relations import NewRows, Relations, shared_noise
 from .verdict import Result, Verdict
 
 
@@ -44,7 +43,7 @@ class Candidates:
 
 
 @dataclass(repr=False, eq=False)
-class Fit(Result):
+class Fit(Forecasts):
     """A posterior over which variables matter and by how much. Coefficients are δ_j·θ_j, in the user's units."""
 
     _verdict: Verdict
@@ -63,10 +62,6 @@ class Fit(Result):
             state["_estimates"] = Estimates(*estimates)
             state["_candidates"] = Candidates(state.pop("_always"), state["_candidates"], state.pop("_correlation"))
         self.__dict__.update(state)
-
-    @property
-    def _draws(self) -> Draws:
-        return self._estimates.draws
 
     @cached_property
     def _index(self) -> pd.Index:
@@ -127,7 +122,7 @@ class Fit(Result):
         key = check_fraction("level", level), min_correlation and check_fraction("min_correlation", min_correlation)
         if key not in self._found_sets:
             variables, correlation = self._candidates.variables, self._candidates.correlation
-            self._found_sets[key] = summaries.credible_sets(self._draws.indicators[:, variables], correlation, *key)
+            self._found_sets[key] = sets.credible_sets(self._draws.indicators[:, variables], correlation, *key)
         return self._found_sets[key]
 
     def credible_sets(self, level: float = 0.95, min_correlation: float = 0.5) -> list[list[Name]]:
@@ -138,15 +133,9 @@ class Fit(Result):
         """For each credible set: the ``probability`` that it holds an effect, its ``size``, its ``purity`` (the least
         correlation within it), its ``lead`` variable with ``lead_pip``, and its ``members``.
         """
-        rows = []
-        for own in self._sets(level, min_correlation):
-            pip = self.pip.iloc[variables := self._candidates.variables[own]]
-            share = (self._draws.indicators[:, variables].sum(axis=1) > 0).mean()
-            purity = min(float(np.abs(self._candidates.correlation[np.ix_(own, own)]).min()), 1.0)
-            probability = pip.iloc[0] if len(own) == 1 else share
-            rows.append((probability, len(own), purity, pip.idxmax(), pip.max(), pip.index.tolist()))
-        index = pd.RangeIndex(1, len(rows) + 1, name="set")
-        return pd.DataFrame(rows, index, ["probability", "size", "purity", "lead", "lead_pip", "members"])
+        variables = self._candidates.variables
+        included, found = self._draws.indicators[:, variables], self._sets(level, min_correlation)
+        return sets.table(found, included, self.pip.iloc[variables], self._candidates.correlation)
 
     @property
     def variants(self) -> pd.DataFrame:
@@ -183,53 +172,6 @@ class Fit(Result):
     def _draw_index(self) -> pd.MultiIndex:
         chains = self._draws.chains
         return pd.MultiIndex.from_product([range(chains), range(len(self._draws) // chains)], names=["chain", "draw"])
-
-    def predict(
-        self, X_new: Any, offset: Any = None, *, clusters: Any = None, time: Any = None, kinship: Any = None
-    ) -> Array:
-        """The posterior mean of the response at each new row (for two classes, the probability). Frames are matched
-        by column name.
-
-        After a fit with dependent rows, the new rows' ``clusters``, ``time`` or ``kinship`` with the old ones (m × n)
-        bring in the noise that they share with them. Without those, the new rows are taken to be unrelated.
-        """
-        predictor, values, shift = self._new_rows(X_new, offset, Relations(clusters, time, kinship))
-        if predictor.family.linear and (predictor.shared is None or clusters is time is kinship is None):
-            shift = shift + (0 if predictor.shared is None else predictor.shared(slice(None)).mean[0])
-            return times(values, self._estimates.coef) + self._estimates.intercept + shift
-        return predictor.mean(values, shift)
-
-    def predict_interval(
-        self,
-        X_new: Any,
-        level: float = 0.9,
-        offset: Any = None,
-        trials: Any = None,
-        *,
-        clusters: Any = None,
-        time: Any = None,
-        kinship: Any = None,
-    ) -> Array:
-        """An (m, 2) array of equal-tailed intervals for a new response at each row, noise included."""
-        predictor, values, shift = self._new_rows(X_new, offset, Relations(clusters, time, kinship))
-        rows = X_new.index if (framed := isinstance(X_new, pd.DataFrame)) else pd.RangeIndex(len(shift))
-        if trials is not None:
-            if "trials" not in predictor.family.options:
-                raise InputError(f"trials does not apply to family={self.family!r}.")
-            trials = counts(as_vector(trials, "trials", rows, framed), "trials")
-        return predictor.quantiles(values, shift, trials, summaries.tails(level))
-
-    def _new_rows(self, X_new: Any, offset: Any, relations: Relations) -> tuple[Predictor, Any, Array]:
-        if self._family is None:
-            raise InputError("A fit of your own likelihood has no rows to predict; work from its draws().")
-        X_new, named = take_named(X_new, {"clusters": relations.clusters, "time": relations.time})
-        (values, rows), framed = encode_new(self._schema, X_new), isinstance(X_new, pd.DataFrame)
-        if offset is None and self.info.get("offset"):
-            raise InputError("The fit has an offset, so predictions need offset= too (0 for none).")
-        shift = as_vector(0.0 if offset is None else offset, "offset", rows, framed)
-        new = NewRows(values, rows, framed, relations._replace(**named))
-        shared = shared_noise(self._effects, self._draws, self._training, new)
-        return Predictor(self._family, self._draws, shared), values, finite(shift, "offset")
 
     def to_arviz(self, variables: Any = None, log_likelihood: bool = False, dimension: str = "column") -> Any:
         """The draws for ArviZ: ``coefficient`` and ``included`` by ``column``, and those of ``parameter_draws``.

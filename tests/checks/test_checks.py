@@ -142,3 +142,7 @@ def test_real_adjusted_data_are_recognized(public):
     data = np.load(public.DATA / "genetics" / "adjusted_eqtl.npz")
     with pytest.warns(ss.ModelWarning, match="adjusted_for=22"):
         assert ss.regress(data["X"], data["y"], seed=0).pip.max() < 0.5
+
+
+def test_a_fit_with_no_intercept_and_nothing_to_report_is_checked():
+    assert ss.regress(X[:, 1:], Y - X[:, 0], intercept=False, clusters=np.arange(300) % 30, seed=0).trusted

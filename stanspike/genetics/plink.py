@@ -1,0 +1,127 @@
+"""PLINK 1 and PLINK 2 files, through bed-reader and pgenlib."""
+
+import os
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..runtime.compiled import Array
+from ..runtime.errors import InputError
+from .regions import Region, chromosome_names, within
+from .source import COLUMNS, Genotypes, Keep, library
+
+
+def _header(path: Path) -> tuple[int, list[str] | None]:
+    """How many lines open with #, and the names in the last of them if it has any."""
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as stream:
+            count, names = 0, None
+            while (line := stream.readline()).startswith("#"):
+                count, names = count + 1, None if line.startswith("##") else line[1:].split()
+    except OSError as error:
+        packed = " Unpack its .zst with plink2 --zst-decompress." * path.with_name(path.name + ".zst").exists()
+        raise InputError(f"Cannot read {path}: {error.strerror}.{packed}") from None
+    return count, names
+
+
+def _chunks(path: Path, default: list[str]) -> Iterator[pd.DataFrame]:
+    """A PLINK text file as text, with its own names or else the ``default`` ones and then PHENO2, PHENO3, …"""
+    count, names = _header(path)
+    options: dict[str, Any] = {
+        "header": None,
+        "skiprows": count,
+        "dtype": object,
+        "keep_default_na": False,
+        "quoting": 3,
+    }
+    try:
+        with pd.read_csv(
+            path, sep="\t" if names and "INFO" in names else r"\s+", chunksize=250_000, **options
+        ) as reader:
+            for chunk in reader:
+                own = names or default + [f"PHENO{k}" for k in range(2, chunk.shape[1] - len(default) + 2)]
+                if len(own) != chunk.shape[1] or (chunk.iloc[:, -1].fillna("") == "").any():
+                    raise ValueError(f"a line does not have {len(own)} fields")
+                yield chunk.set_axis(own, axis=1)
+    except ValueError as error:
+        raise InputError(f"{path} is truncated or damaged: {str(error).strip()}.") from None
+
+
+class Plink(Genotypes):
+    suffixes = (".bed", ".bim", ".fam")
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.table, people = (path.with_suffix(own) for own in self.suffixes)
+        if not self.path.is_file():
+            raise InputError(f"Cannot read {self.path}: there is no such file.")
+        self.samples = pd.concat(_chunks(people, ["FID", "IID", "PAT", "MAT", "SEX", "PHENO1"]))
+        self.count, self.has_multiallelic = 0, False
+
+    def variants(self, regions: list[Region] | None, also: Keep | None = None) -> pd.DataFrame:
+        parts, self.count = [], 0
+        for chunk in _chunks(self.table, ["CHROM", "ID", "CM", "POS", "ALT", "REF"]):
+            try:
+                table = chunk[["ID", "CHROM", "POS", "ALT", "REF"]].set_axis(COLUMNS, axis=1)
+                table = table.assign(
+                    chromosome=chromosome_names(table["chromosome"]), position=table["position"].astype(int)
+                )
+            except (KeyError, ValueError) as error:
+                raise InputError(f"{self.table} is not a table of variants: {error}.") from None
+            self.count += len(table)
+            self.has_multiallelic |= "," in "".join(table["allele"])
+            parts.append(
+                table if regions is None else table[within(table, regions) | (also is not None and also(table))]
+            )
+        self._check_size()
+        return pd.concat(parts)
+
+    def _check_size(self) -> None:
+        with self.path.open("rb") as stream:
+            if stream.read(3) != b"\x6c\x1b\x01":
+                raise InputError(f"{self.path} is not a PLINK .bed file with one variant after another.")
+        size, width = self.path.stat().st_size - 3, -(-len(self.samples) // 4)
+        if size == width * self.count:
+            return
+        cause = "It is probably truncated, or the .fam is not its own."
+        if size % width == 0:
+            cause = f"It holds {size // width:,} variants: {self.table} has the wrong length, or it is truncated."
+        raise InputError(
+            f"{self.path} has {size + 3:,} bytes, but {len(self.samples):,} samples and {self.count:,} variants need "
+            f"{3 + width * self.count:,}. {cause}"
+        )
+
+    def _blocks(self, variants: pd.DataFrame) -> Iterator[Array]:
+        with library("bed_reader").open_bed(self.path, len(self.samples), self.count, num_threads=1) as bed:
+            for part in self._parts(variants):
+                yield bed.read(np.s_[:, part.astype(np.intp)]).T
+
+
+class Plink2(Plink):
+    suffixes = (".pgen", ".pvar", ".psam")
+
+    def _open(self) -> Any:
+        pgenlib = library("pgenlib")
+        try:
+            alleles = {"pvar": pgenlib.PvarReader(os.fsencode(self.table))} if self.has_multiallelic else {}
+            return closing(pgenlib.PgenReader(os.fsencode(self.path), len(self.samples), self.count, **alleles))
+        except RuntimeError as error:
+            raise InputError(
+                f"{self.path} is truncated, or {self.table} and the .psam are not its own: {error}"
+            ) from None
+
+    def _check_size(self) -> None:
+        with self._open():
+            pass
+
+    def _blocks(self, variants: pd.DataFrame) -> Iterator[Array]:
+        with self._open() as reader:
+            for part in self._parts(variants):
+                try:
+                    reader.read_dosages_list(part, block := np.empty((len(part), len(self.samples)), np.float32))
+                except RuntimeError as error:
+                    raise InputError(f"{self.path} is truncated or damaged: {error}") from None
+                yield np.where(block < 0, np.float32(np.nan), block)
