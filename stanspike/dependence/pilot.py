@@ -14,6 +14,7 @@ from scipy import special
 from ..core.design import Design
 from ..core.priors import Selection, Slab
 from ..runtime.compiled import Array
+from ..runtime.threads import thread_map
 from .base import BOUND, Whitener, lattice, log_prior
 from .panel import Panel
 from .stand_ins import StandIn
@@ -104,12 +105,15 @@ class Pilot:
 
     def _newton(self, support: Array, columns: Array, point: Array) -> tuple[Mode, Array]:
         """What differences show at the point, and a step from it."""
-        steps, here = _STEP * np.eye(len(point)), self._evidence(point, columns)
-        ups, downs = ([self._evidence(point + sign * step, columns) for step in steps] for sign in (1, -1))
-        up, down = (np.array([own.log_density for own in side]) - here.log_density for side in (ups, downs))
+        size, steps = len(point), _STEP * np.eye(len(point))
+        pairs = list(combinations(range(size), 2))
+        moves = [0 * point, *steps, *-steps, *(steps[a] + steps[b] for a, b in pairs)]
+        threads = self.design.threads if self.design.rows > 20_000 else 1
+        here, *moved = thread_map(lambda move: self._evidence(point + move, columns), moves, threads)
+        ups, downs, gains = moved[:size], moved[size : 2 * size], [own.log_density - here.log_density for own in moved]
+        up, down = np.reshape(gains[: 2 * size], (2, size))
         curvature = np.diag(-up - down)
-        for a, b in combinations(range(len(point)), 2):
-            both = self._evidence(point + steps[a] + steps[b], columns).log_density - here.log_density
+        for (a, b), both in zip(pairs, gains[2 * size :], strict=True):
             curvature[a, b] = curvature[b, a] = up[a] + up[b] - both
         values, vectors = np.linalg.eigh(curvature / _STEP**2)
         covariance = vectors / np.maximum(np.abs(values), 0.15) @ vectors.T

@@ -99,8 +99,10 @@ def test_the_integrated_posterior_matches_quadrature(kind, monkeypatch):
     assert (found := fit()).info["dependence"] == "integrated"
     assert z_scores(found, pip, 0.003).max() < 4
     assert found.intercept == pytest.approx(intercept, abs=0.1 * found.parameter_draws()["intercept"].std())
-    mixture = dependent.Mixture  # the negative control leaves out the nodes' determinants and prior
-    monkeypatch.setattr(dependent, "Mixture", lambda *parts: mixture(*parts[:-1], 0 * parts[-1]))
+    mixture = dependent.Mixture  # the negative control gives the nodes the wrong weights
+    monkeypatch.setattr(
+        dependent, "Mixture", lambda *parts: mixture(*parts[:-1], parts[-1] + np.linspace(40, 0, len(parts[-1])))
+    )
     assert z_scores(quietly(fit), pip, 0.003).max() > 6
 
 
