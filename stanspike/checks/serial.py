@@ -92,6 +92,8 @@ def _series(case: Case, name: str, order: Array) -> Finding:
         return Finding(rho)
     lags = min(4 * reach + 4, len(values) // 4)
     taper = np.minimum(2 - 2 * np.arange(lags) / lags, 1) * _autocorrelations(values, lags)
+    if 1 + 2 * np.abs(taper).sum() <= AT_RISK and abs(rho) < 0.3:
+        return Finding(rho)  # whatever the columns, whose autocorrelations are at most 1
     inflation = 1 + 2 * _autocorrelations(w.loads[:, order], lags) @ taper
     if not (inflation > AT_RISK).any() and abs(rho) < 0.3:
         return Finding(rho)
