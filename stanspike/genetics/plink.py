@@ -59,7 +59,8 @@ class Plink(Genotypes):
         if not self.path.is_file():
             raise InputError(f"Cannot read {self.path}: there is no such file.")
         self.samples = pd.concat(_chunks(people, ["FID", "IID", "PAT", "MAT", "SEX", "PHENO1"]))
-        self.count, self.has_multiallelic = 0, False
+        self.count = 0
+        self.extra_alleles: dict[int, int] = {}  # beyond two, by the variant's row
 
     def variants(self, regions: list[Region] | None, also: Keep | None = None) -> pd.DataFrame:
         parts, self.count = [], 0
@@ -72,7 +73,9 @@ class Plink(Genotypes):
             except (KeyError, ValueError) as error:
                 raise InputError(f"{self.table} is not a table of variants: {error}.") from None
             self.count += len(table)
-            self.has_multiallelic |= "," in "".join(table["allele"])
+            if "," in "".join(table["allele"]):
+                commas = table["allele"].str.count(",")
+                self.extra_alleles |= commas[commas > 0].to_dict()
             parts.append(
                 table if regions is None else table[within(table, regions) | (also is not None and also(table))]
             )
@@ -105,8 +108,12 @@ class Plink2(Plink):
 
     def _open(self) -> Any:
         pgenlib = library("pgenlib")
+        alleles = {}
+        if self.extra_alleles:  # the .pgen does not record them
+            counts = np.full(self.count, 2, np.uintp)
+            counts[list(self.extra_alleles)] += np.fromiter(self.extra_alleles.values(), np.uintp)
+            alleles["allele_idx_offsets"] = np.append(np.uintp(0), counts.cumsum())
         try:
-            alleles = {"pvar": pgenlib.PvarReader(os.fsencode(self.table))} if self.has_multiallelic else {}
             return closing(pgenlib.PgenReader(os.fsencode(self.path), len(self.samples), self.count, **alleles))
         except RuntimeError as error:
             raise InputError(

@@ -62,10 +62,15 @@ def within(variants: pd.DataFrame, regions: Sequence[Region]) -> Array:
 def _from_file(path: Any) -> list[tuple[str, Region]]:
     """A line holds a region, or a chromosome and two ends; a name may follow. A .bed file's starts count from 0."""
     found: list[tuple[str, Region]] = []
+    begun = False
     for number, line in enumerate(text.decode(formats.read_bytes(str(path)), None).splitlines(), 1):
-        cells = re.split(r"\s+" if ":" in line else r"[\s,;]+", line.strip())
-        is_header = not found and len(cells) > 2 and not any(map(str.isdigit, cells[1:3]))
-        if not cells[0] or cells[0].startswith(("#", "track", "browser")) or is_header:
+        cells = [own.strip('"') for own in re.split(r"\s+" if ":" in line else r"[\s,;]+", line.strip())]
+        if not any(cells) or cells[0].startswith(("#", "track", "browser")):
+            continue
+        # Only the first line can be a header, and only with words for ends: a mistyped region must not pass for one.
+        is_header = not begun and len(cells) > 2 and ":" not in line and all(own[:1].isalpha() for own in cells[1:3])
+        begun = True
+        if is_header:
             continue
         width = 1 if ":" in cells[0] or len(cells) < 3 else 3
         try:

@@ -44,9 +44,12 @@ class Vcf(Genotypes):
             try:
                 if regions is None or not self.indexed:
                     yield from file
-                for name, start, end in regions or () if self.indexed else ():
-                    if name in self.contigs:
-                        yield from file(f"{self.contigs[name]}:{max(int(start), 1)}-{int(min(end, 2**31 - 2))}")
+                reached: dict[str, int] = {}  # regions may overlap, and each record is wanted once, in order
+                for name, start, end in sorted(regions or ()) if self.indexed else ():
+                    first, last = max(int(start), reached.get(name, 0) + 1), int(min(end, 2**31 - 2))
+                    if name in self.contigs and first <= last:
+                        reached[name] = last
+                        yield from (own for own in file(f"{self.contigs[name]}:{first}-{last}") if first <= own.POS)
             except Exception as error:
                 raise InputError(f"{self.path} is truncated or damaged: {error}") from None
 
@@ -59,8 +62,7 @@ class Vcf(Genotypes):
         while chunk := list(islice(rows, 250_000)):
             table = pd.DataFrame(chunk, columns=COLUMNS, dtype=object)
             parts.append(table if regions is None else table[within(table, regions)])
-        table = pd.concat(parts, ignore_index=True).astype({"position": int})
-        return table.drop_duplicates() if self.indexed and len(regions or ()) > 1 else table  # regions may overlap
+        return pd.concat(parts, ignore_index=True).astype({"position": int})
 
     def _blocks(self, variants: pd.DataFrame) -> Iterator[Array]:
         """The variants are in the file's order, and are found again by what they are."""

@@ -1,11 +1,13 @@
 """Genotype files, and regression on them."""
 
+import gzip
 import io
+import struct
 
 import numpy as np
 import pandas as pd
 import pytest
-from cohort import GENOTYPES, WRITERS, N, Y
+from cohort import GENOTYPES, STUDY, WRITERS, N, P, Y
 
 import stanspike as ss
 from stanspike.cli import main
@@ -26,6 +28,45 @@ def test_every_format_gives_the_counts(tmp_path, suffix):
     np.testing.assert_array_equal(table := ss.read_genotypes(path), np.where(holed < 0, np.nan, holed))
     with pytest.raises(ValueError, match=r"'rs9' has a missing value .* sample 'id4'"):
         ss.regress(table, Y)
+
+
+def write_indexed_vcf(path):
+    """The tabix index has one bin, which holds every record of chr1."""
+    import cyvcf2
+
+    WRITERS[".vcf"](plain := path.with_suffix(""))
+    source = cyvcf2.VCF(str(plain))
+    writer = cyvcf2.Writer(str(path), source, mode="wz")
+    for record in source:
+        writer.write_record(record)
+    writer.close()
+    start, end = gzip.decompress(path.read_bytes()).index(b"\nchr1\t") + 1, path.stat().st_size << 16
+    head = struct.pack("<4s8i5s", b"TBI\1", 1, 2, 1, 2, 0, ord("#"), 0, 5, b"chr1\0")
+    path.with_name(path.name + ".tbi").write_bytes(gzip.compress(head + struct.pack("<iIiQQi", 1, 0, 1, start, end, 0)))
+
+
+def test_an_indexed_vcf_gives_the_same_regions(tmp_path):
+    write_indexed_vcf(path := tmp_path / "d.vcf.gz")
+    np.testing.assert_array_equal(ss.read_genotypes(path, "1:3000-5000"), GENOTYPES[:, 2:5])
+    np.testing.assert_array_equal(ss.read_genotypes(path, "1"), GENOTYPES)
+    with pytest.raises(ValueError, match="no variants in 2:1-9"):
+        ss.read_genotypes(path, "2:1-9")
+    fits = ss.finemap(STUDY, panel=path, regions=["1:30000-60000", "1:1-35000"], seed=0)
+    assert [len(own.pip) for own in fits.values()] == [31, 35]
+
+
+def test_a_pgen_variant_with_three_alleles_is_left_out(tmp_path):
+    import pgenlib
+
+    WRITERS[".pgen"](path := tmp_path / "d.pgen")
+    with pgenlib.PgenWriter(bytes(path), N, P, allele_ct_limit=3) as writer:
+        for j, counts in enumerate(GENOTYPES.T):
+            alleles = np.column_stack([counts > 1, counts > 0]).astype(np.int32).ravel()
+            writer.append_alleles(alleles * (1 + (j == 7)), allele_ct=2 + (j == 7))
+    table = path.with_suffix(".pvar")
+    table.write_text(table.read_text().replace("rs7\tG\tA", "rs7\tG\tA,C"))
+    with pytest.warns(ss.StanspikeWarning, match="two alleles"):
+        np.testing.assert_array_equal(ss.read_genotypes(path), np.delete(GENOTYPES, 7, axis=1))
 
 
 @pytest.mark.parametrize(
