@@ -55,7 +55,8 @@ def test_the_comparison_sees_odds_that_are_off_by_a_fifth(method):
 def test_exact_reproduces_the_published_growth_regression(public):
     (X, y), published = public.regression("fls_growth"), public.table("reference/fls_growth_published")
     prior = ss.Prior(slab="g", slab_variance=72, inclusion=ss.Beta(1, 13))
-    fit = ss.regress(X, y, prior=prior, method="exact", always=X.columns.difference(published["variable"]))
+    with pytest.warns(ss.ModelWarning, match="row or two .* 'Hindu'"):  # it is near 0 in all but a few countries
+        fit = ss.regress(X, y, prior=prior, method="exact", always=X.columns.difference(published["variable"]))
     np.testing.assert_allclose(fit.pip[published["variable"]], published["pip"], atol=1e-6)
 
 
