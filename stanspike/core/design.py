@@ -1,46 +1,24 @@
 """The design matrix on the scale that the prior speaks of, with bounded access to its Gram matrix."""
 
 import copy
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from ..runtime import columns
-from ..runtime.columns import Columns
-from ..runtime.compiled import Array, dot, inline, inner
+from ..runtime.compiled import Array
+from ..runtime.memory import allowance
 from ..runtime.threads import thread_map
+from .gram import AHEAD, Gram, Held
 from .neighbours import Groups, groups_from_gram, groups_from_sketch
 
-#: Up to this many columns the whole Gram matrix is kept (32 MB); above it, only the rows of likely variables.
+#: Up to this many columns, all of X'X costs less than a fit's passes over X would, whatever n is.
 FULL_GRAM = 2048
-CACHE_BYTES = 2**28
-AHEAD = 512  # products that a scan computes at a time
+#: Above it, rows of X'X are cached in this many bytes and a third of X's; copies of columns get a quarter as many.
+CACHE_BYTES = 4e8
+_TILE = 384  # columns in one thread's share of a product
 _BLOCK = 2**18  # entries converted to float64 at a time
-
-
-class Gram(NamedTuple):
-    """X'X as kernels see it: ``rows[slot[j]]`` where slot[j] ≥ 0, and otherwise products of columns."""
-
-    slot: Array
-    rows: Array
-    diagonal: Array
-    columns: Columns
-
-
-class Held(NamedTuple):
-    """One chain's scaled copies of columns: row k holds column ``which[k]``."""
-
-    which: Array
-    values: Array
-    span: Array  # row k of ``ahead`` is part of a Gram row: (its variable, first column, last column + 1)
-    ahead: Array
-
-    @classmethod
-    def empty(cls, capacity: int, n: int) -> "Held":
-        """Pages that the chain never writes cost no memory."""
-        room = capacity + 1
-        return cls(np.full(room, -1), np.empty((room, n)), np.full((room, 3), -1), np.empty((room, AHEAD if n else 0)))
 
 
 class Design:
@@ -69,9 +47,11 @@ class Design:
         raw, self._alive = columns.describe(columns.readable(matrix), np.empty(0))
         counts = np.ones(self.rows) if weights is None else weights
         center, spread = np.empty(self.p), np.empty(self.p)
+        shares, anchor = counts / counts.sum(), int(counts.argmax())
+        self._copies: list[Array] = []
         thread_map(
             lambda part: columns.moments(
-                raw, counts, centred, part.start, np.empty(self.rows), center[part], spread[part]
+                raw, shares, anchor, centred, part.start, np.empty(self.rows), center[part], spread[part]
             ),
             self.parts(8 * _BLOCK),
             threads,
@@ -90,6 +70,7 @@ class Design:
             xtx *= self.usable / self.scale
             xtx *= (self.usable / self.scale)[:, None]
         self.columns, self._alive = columns.describe(np.empty((0, self.p)), np.empty(0))
+        self._copies = []
         self.gram = Gram(np.arange(self.p), xtx, self.diagonal, self.columns)
         return self
 
@@ -114,7 +95,7 @@ class Design:
 
     def parts(self, entries: int = _BLOCK) -> list[slice]:
         """Consecutive slices of the columns, each with about this many entries."""
-        width = max(8, entries // max(self.rows, 1))
+        width = max(8, min(entries // max(self.rows, 1), entries // 256))
         return [slice(start, min(start + width, self.p)) for start in range(0, self.p, width)]
 
     def take(self, indices: Array, first: int = 0, count: int | None = None, weighted: bool = True) -> Array:
@@ -132,34 +113,58 @@ class Design:
             total += self.take(indices[first : first + width], weighted=weighted).T @ values[first : first + width]
         return total
 
-    def map_blocks(self, function: Any) -> None:
-        """Call ``function(part, block)`` for consecutive slices of the columns, each block being their ``take``."""
-        thread_map(lambda part: function(part, self.take(np.arange(part.start, part.stop))), self.parts(), self.threads)
+    @property
+    def _lies_by_rows(self) -> bool:
+        return self.columns.row_step > 1
+
+    def _take_part(self, part: slice, any_order: bool) -> Array:
+        if not (any_order and self._lies_by_rows):
+            return self.take(np.arange(part.start, part.stop))
+        block = self._alive[0][:, part] - self.columns.center[part]
+        block *= self.columns.gain[part]
+        if len(self.columns.row_gain):
+            block *= self.columns.row_gain[:, None]
+        return block.T
+
+    def map_blocks(self, function: Any, any_order: bool = False) -> None:
+        """Call ``function(part, block)`` for consecutive slices of the columns, each block being their ``take``. It is
+        quicker if the blocks may lie in ``any_order``.
+        """
+        thread_map(lambda part: function(part, self._take_part(part, any_order)), self.parts(), self.threads)
 
     def cross(self, vectors: Array) -> Array:
         """v'X for one vector of length n, or for each row of an array, in one pass over X."""
         result = np.empty((*vectors.shape[:-1], self.p))
-        if len(rows := np.atleast_2d(vectors)) > 8 and not self.columns.starts:
-            self.map_blocks(lambda part, block: result.__setitem__((..., part), vectors @ block.T))
+        if len(rows := np.atleast_2d(vectors)) > 12 and not self.columns.starts:
+            self.map_blocks(lambda part, block: result.__setitem__((..., part), vectors @ block.T), True)
             return result
         rows = np.ascontiguousarray(rows * (self.columns.row_gain if len(self.columns.row_gain) else 1.0))
 
         def fill(first: int) -> None:
-            for row, out in zip(rows, np.atleast_2d(result), strict=True):
-                columns.multiply(self.columns, first, min(2 * AHEAD, self.p - first), row, out[first:])
+            out = np.empty((len(rows), min(AHEAD, self.p - first)))
+            columns.multiply_block(self.columns, first, rows, out)
+            np.atleast_2d(result)[:, first : first + AHEAD] = out
 
-        thread_map(fill, range(0, self.p, 2 * AHEAD), self.threads)
+        thread_map(fill, range(0, self.p, AHEAD), self.threads)
         return result
 
     def products(self, indices: Array, row_weights: Array | None = None) -> Array:
         """X'WX for the chosen columns, from the data, a band of rows at a time."""
-        total = np.zeros((len(indices), len(indices)))
-        height = max(256, 4 * _BLOCK // max(len(indices), 1), len(indices) // 4)
+        total = np.zeros((count := len(indices), count))
+        height, starts = max(256, 4 * _BLOCK // max(count, 1), min(count // 4, 1024)), range(0, count, _TILE)
+
+        def add(band: Array, start: int) -> None:
+            tile = band[start : start + _TILE]
+            total[start : start + _TILE, start : start + _TILE] += tile @ tile.T
+            total[start : start + _TILE, :start] += tile @ band[:start].T
+
         for first in range(0, self.rows, height):
             band = self.take(indices, first, min(height, self.rows - first))
             if row_weights is not None:
                 band *= np.sqrt(row_weights[first : first + height])
-            total += band @ band.T
+            thread_map(partial(add, band), reversed(starts), self.threads)
+        for start in starts:
+            total[:start, start : start + _TILE] = total[start : start + _TILE, :start].T
         return total
 
     @cached_property
@@ -172,22 +177,50 @@ class Design:
         """Cache single rows even if p is small, unless the whole matrix is already there."""
         self.has_full_gram &= "gram" in self.__dict__
 
+    @cached_property
+    def _cache_bytes(self) -> int:
+        return allowance(CACHE_BYTES + sum(part.nbytes for part in self._alive) / 3)
+
+    def keep_columns(self, wanted: Array) -> None:
+        """Copy columns of a matrix that lies by rows, where each entry of one costs a cache miss. It changes no number,
+        and chains may be running.
+        """
+        if self._lies_by_rows and len(new := wanted[self.columns.copies[wanted] == 0]):
+            matrix, spare = self._alive[0], self._cache_bytes // 4 - sum(own.nbytes for own in self._copies)
+            new = np.sort(new[: max(spare, 0) // (self.rows * matrix.itemsize)])
+            copies = np.empty((len(new), self.rows), matrix.dtype)
+            for first in range(0, self.rows, height := max(64, _BLOCK // 8 // max(len(new), 1))):
+                copies[:, first : first + height] = matrix[first : first + height].take(new, axis=1).T
+            self._copies.append(copies)
+            self.columns.copies[new] = copies.ctypes.data + np.arange(len(new)) * self.rows * matrix.itemsize
+
+    def keep_all_rows(self) -> bool:
+        """Say whether they fit. No chain may be running."""
+        if 8 * self.p**2 > self._cache_bytes:
+            return False
+        if (self.gram.slot < 0).any():
+            self.gram = Gram(np.arange(self.p), self.products(np.arange(self.p)), self.diagonal, self.columns)
+        return True
+
     def keep_rows(self, wanted: Array) -> None:
         """Cache the Gram rows of ``wanted``, most wanted first, as far as the cache goes. No chain may be running."""
-        if self.has_full_gram:
+        if self.has_full_gram or len(wanted) == 0:
             return
-        room = min(max(CACHE_BYTES // (8 * self.p), 32), self.p // 8)
-        slot, wanted = self.gram.slot, wanted[:room]
-        new = wanted[slot[wanted] < 0]
-        if len(new) == 0:
-            return
-        rows = self.gram.rows if len(self.gram.rows) else np.empty((room, self.p))
-        cached = np.flatnonzero(slot >= 0)
-        evicted = np.setdiff1d(cached, wanted)[: max(0, len(cached) + len(new) - room)]
-        slot[evicted] = -1
-        places = np.setdiff1d(np.arange(room), slot[cached])[: len(new)]
-        for part in np.array_split(np.arange(len(new)), -(-len(new) // 32)):
-            rows[places[part]] = self.cross(self.take(new[part]))
+        room = min(max(self._cache_bytes // (8 * self.p), 8), self.p)
+        slot, rows, wanted = self.gram.slot, self.gram.rows, wanted[:room]
+        new, cached = wanted[slot[wanted] < 0], np.flatnonzero(slot >= 0)
+        if (needed := min(len(cached) + len(new), room)) > len(rows):
+            rows = np.empty((min(room >> k for k in range(0, 32, 2) if room >> k >= needed), self.p))
+            rows[: len(self.gram.rows)] = self.gram.rows
+        slot[np.setdiff1d(cached, wanted)[: len(cached) + len(new) - needed]] = -1
+        places = np.setdiff1d(np.arange(needed), slot[slot >= 0])[: len(new)]
+        for first in range(0, len(new), most := max(16, 16 * _BLOCK // self.rows)):
+            vectors, into = self.take(new[first : first + most]), places[first : first + most]
+            if len(vectors) <= 12 or self.columns.starts:
+                for few in range(0, len(vectors), 12):
+                    rows[into[few : few + 12]] = self.cross(vectors[few : few + 12])
+            else:
+                self.map_blocks(lambda part, block, v=vectors, at=into: rows.__setitem__((at, part), v @ block.T), True)
         slot[new] = places
         self.gram = self.gram._replace(rows=rows)
 
@@ -226,49 +259,5 @@ class Design:
             return groups_from_gram(self.gram.rows, self.diagonal)
         planes = np.random.default_rng(0).standard_normal((self.rows, 64))
         signs = np.empty((self.p, 8), dtype=np.uint8)
-        self.map_blocks(lambda part, block: signs.__setitem__(part, np.packbits(block @ planes > 0, axis=1)))
+        self.map_blocks(lambda part, block: signs.__setitem__(part, np.packbits(block @ planes > 0, axis=1)), True)
         return groups_from_sketch(signs.view(np.uint64).ravel(), self.columns, self.diagonal)
-
-
-@inner
-def hold(x: Columns, held: Held, k: int, j: int) -> None:
-    """Make row k of ``held`` column j."""
-    if held.which[k] != j:
-        columns.read(x, j, held.values[k])
-        held.which[k] = j
-
-
-@inner
-def _look_ahead(x: Columns, held: Held, k: int, i: int, j: int, count: int) -> None:
-    """Make row k of ``held.ahead`` the products of column i with ``count`` columns from j on."""
-    hold(x, held, k, i)
-    vector = held.values[k]
-    if len(x.row_gain):
-        vector, held.which[-1] = held.values[-1], -1
-        for row in range(x.n):
-            vector[row] = held.values[k, row] * x.row_gain[row]
-    columns.multiply(x, j, count, vector, held.ahead[k])
-    held.span[k, 0], held.span[k, 1], held.span[k, 2] = i, j, j + count
-
-
-@inline
-def cross_products(gram: Gram, held: Held, active: Array, size: int, j: int, ahead: int, out: Array) -> None:
-    """Write x_j'x_k for the first ``size`` active columns k into ``out``.
-
-    A scan says how many columns from j on it has ``ahead`` of it; their products are then computed together.
-    """
-    last = len(held.which) - 1
-    for k in range(size):
-        i = active[k]
-        if gram.slot[i] >= 0:
-            out[k] = gram.rows[gram.slot[i], j]
-        elif gram.slot[j] >= 0:
-            out[k] = gram.rows[gram.slot[j], i]
-        elif ahead:
-            if not (held.span[k, 0] == i and held.span[k, 1] <= j < held.span[k, 2]):
-                _look_ahead(gram.columns, held, k, i, j, min(ahead, AHEAD, len(gram.slot) - j))
-            out[k] = held.ahead[k, j - held.span[k, 1]]
-        else:
-            hold(gram.columns, held, k, i)
-            hold(gram.columns, held, last, j)
-            out[k] = dot(held.values[k], held.values[last], gram.columns.n)

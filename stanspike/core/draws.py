@@ -22,8 +22,9 @@ class Ragged(NamedTuple):
     def join(cls, parts: Sequence["Ragged"]) -> "Ragged":
         return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
-    def every_other(self) -> "Ragged":
-        keep = np.arange(len(self.sizes)) % 2 == 1
+    def every_other(self, start: int) -> "Ragged":
+        keep = np.zeros(len(self.sizes), dtype=bool)
+        keep[start + 1 :: 2] = True
         entries = np.repeat(keep, self.sizes)
         return Ragged(self.sizes[keep], self.indices[entries], self.values[entries], self.scalars[keep])
 

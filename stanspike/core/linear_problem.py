@@ -68,6 +68,6 @@ def _check_independent(design: Design, always: Array) -> None:
 
 
 @inline
-def residual_squares(response: Response, explained: float) -> float:
+def residual_squares(yty: float, explained: float) -> float:
     """y'y less what a model explains, kept above rounding error."""
-    return max(response.yty - explained, 1e-13 * response.yty)
+    return max(yty - explained, 1e-13 * yty)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError, check_choice, check_count, check_fraction, check_positive
+from ..runtime.references import by_reference
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,7 @@ def _check_inclusion(inclusion: Any) -> None:
         )
 
 
+@by_reference
 class Selection(NamedTuple):
     """ω(δ) ∝ ∏_{j ∈ δ} exp(log_odds[j]) · ∏_{k < s} exp(growth[k]), over the s free variables in δ."""
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from numba import types
 from ..core.priors import InvGamma
 from ..frames import cells
 from ..frames.dataset import finite
-from ..runtime.compiled import Array, Rng, c_function
+from ..runtime.compiled import Array, CFunction, Rng
 from ..runtime.errors import InputError
 
 SMALLEST_SCALE = 1e-6  # of y's spread; a perfect fit would drive a learned scale to zero
@@ -21,7 +22,7 @@ _SIGNATURE = types.float64(types.int64, _VECTOR, _VECTOR, _VECTOR, _VECTOR, type
 
 #: Compiles ``f(n, eta, y, weights, log_parameters, complete, score)``, which returns ℓ and writes ∂ℓ/∂η into ``score``.
 #: ``y`` is ``Observed.data``. Terms without η, the parameters' log prior among them, are needed only when ``complete``.
-log_likelihood: Callable[[Any], Any] = c_function(_SIGNATURE)
+log_likelihood: Callable[[Any], Any] = partial(CFunction, _SIGNATURE)
 
 
 @dataclass
@@ -56,7 +57,7 @@ class Family:
     In ``mean``, ``simulate`` and ``log_density``, η has one row a draw, and each of ``scalars`` is a column as high.
     """
 
-    compiled: ClassVar[Any] = None
+    rows: ClassVar[CFunction]  # ℓ, from ``log_likelihood``
     default_slab: ClassVar[InvGamma]
     linear: ClassVar[bool] = False  # whether ``mean`` is η itself, and the first parameter is in its units
     parameters: ClassVar[tuple[str, ...]] = ()  # the names of up to two positive parameters that the family learns
@@ -85,7 +86,7 @@ class Family:
         """∂ℓ/∂η for each row, from the compiled ℓ."""
         score = np.empty(len(eta))
         arrays = (np.array(own, dtype=float) for own in (eta, data, weights, np.log(parameters)))
-        self.compiled.ctypes(len(eta), *map(np.ctypeslib.as_ctypes, arrays), 0, np.ctypeslib.as_ctypes(score))
+        self.rows.compiled.ctypes(len(eta), *map(np.ctypeslib.as_ctypes, arrays), 0, np.ctypeslib.as_ctypes(score))
         return score
 
     def mean(self, eta: Array) -> Array:

@@ -31,7 +31,7 @@ def _rows(n: int, eta: Any, y: Any, weights: Any, _parameters: Any, _complete: i
 class Binomial(Family):
     labels: list[str] | None = None  # of failure and success, if the response was not 0/1
 
-    compiled = _rows
+    rows = _rows
     # Odds ratios around 2.5 a standard deviation. Shape 3 keeps the coefficients' variance finite under separation.
     default_slab = InvGamma(3, 3)
     options = ("trials",)

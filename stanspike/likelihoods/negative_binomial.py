@@ -36,7 +36,7 @@ def _rows(n: int, eta: Any, y: Any, weights: Any, log_parameters: Any, complete:
 
 
 class NegativeBinomial(Family):
-    compiled = _rows
+    rows = _rows
     default_slab = InvGamma(2, 0.2)  # as for Poisson counts
     parameters = ("dispersion",)
 

@@ -24,7 +24,7 @@ def _rows(n: int, eta: Any, y: Any, weights: Any, _parameters: Any, _complete: i
 
 
 class Poisson(Family):
-    compiled = _rows
+    rows = _rows
     default_slab = InvGamma(2, 0.2)  # rate ratios around 1.4 a standard deviation
     rigid = True
     stan_code = 2

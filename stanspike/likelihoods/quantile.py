@@ -33,7 +33,7 @@ def _rows(n: int, eta: Any, y: Any, weights: Any, log_parameters: Any, complete:
 class Quantile(Family):
     quantile: float = 0.5
 
-    compiled = _rows
+    rows = _rows
     default_slab = InvGamma(1, 0.1)  # as for the Gaussian family
     linear = True
     parameters = ("scale",)

@@ -48,7 +48,7 @@ def bend(squares: Array, df: float) -> float:
 
 
 class Student(Family):
-    compiled = _rows
+    rows = _rows
     default_slab = InvGamma(1, 0.1)  # as for the Gaussian family
     linear = True
     concave = False

@@ -13,11 +13,12 @@ from ..core.draws import Posterior
 from ..runtime.compiled import announcing_compilation
 from ..runtime.settings import Settings
 from ..runtime.threads import is_shown, progress_bar
-from .protocol import Batch, Plan, Sampler
+from .protocol import Batch, Lesson, Plan, Sampler
 from .record import MOST_BATCHES, Record
 
-#: The default budget of steps for each chain, raised to 100 for each variable. A dear step counts as several.
+#: The default budget of steps for each chain. A step is about a quarter of a microsecond; a dear one counts as several.
 MAX_STEPS = 100_000_000
+_STEPS_A_CALL = 500_000  # several cheap batches are run at once, up to this
 _WARM_UP = (32, 32, 64, 128)  # iterations in each round
 _DRAWS_PER_BATCH = 64
 _FEWEST_BATCHES = 8
@@ -28,18 +29,20 @@ _MARGIN = 0.75
 class _Run:
     def __init__(self, sampler: Sampler, settings: Settings) -> None:
         self.sampler, self.settings = sampler, settings
-        self.budget = settings.max_steps or max(MAX_STEPS, 100 * sampler.p)
+        self.budget = settings.max_steps or MAX_STEPS
         self.chains = [sampler.start(index, settings.rng("chain", index)) for index in range(settings.chains)]
         self.record = Record(sampler, settings.chains)
         self.latest: list[Batch] = []
-        self.steps = 0.0
+        self.steps = self.pace = 0.0  # so far, and lately in an iteration
         # The shortest run suits the default tolerance; a looser one shortens it in proportion, down to a quarter.
         self.brevity = min(max(0.01 / settings.tolerance, 0.25), 1.0)
         self.stop = np.zeros(1, dtype=np.int64)
         # Chains stay off the main thread even when there is one worker, which leaves it free to hear Ctrl-C.
         self.pool = ThreadPoolExecutor(min(settings.threads, settings.chains)) if settings.task is None else None
         self.bar = (
-            progress_bar(settings.progress, "Warming up", 100, bar_format="{l_bar}{bar}| {elapsed}{postfix}")
+            progress_bar(
+                settings.progress, "Warming up", 100, bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
+            )
             if settings.progress
             else None
         )
@@ -51,16 +54,17 @@ class _Run:
         if self.bar is not None:
             self.bar.close()
 
-    def advance(self, draws: int, thin: int, warming: bool) -> list[Batch]:
-        plan = Plan(draws, thin, warming, self.stop)
+    def advance(self, draws: int, thin: int, warming: bool, batches: int = 1) -> list[Batch]:
+        plan = Plan(draws, thin, warming, self.stop, batches)
         each = map if self.pool is None else self.pool.map
         self.latest = list(each(lambda chain: self.sampler.advance(chain, plan), self.chains))
-        self.steps += sum(batch.steps for batch in self.latest) / len(self.latest)
+        steps = sum(batch.steps for batch in self.latest) / len(self.latest)
+        self.steps, self.pace = self.steps + steps, steps / (draws * thin * batches)
         return self.latest
 
     def show(self, done: float, stage: str) -> None:
         if self.bar is not None:
-            self.bar.set_description(stage, refresh=False)
+            self.bar.set_description_str(stage, refresh=False)
             self.bar.update(max(0, int(100 * min(done, 1)) - self.bar.n))
 
     def warm_up(self, at_least: int = 0) -> None:
@@ -69,8 +73,9 @@ class _Run:
             rounds.append(2 * rounds[-1])
         for iterations in rounds:
             batches = self.advance(8, iterations // 8, warming=True)
-            promise = np.mean([batch.promise for batch in batches], axis=0)
-            self.sampler.tune(self.chains, np.array([batch.pip for batch in batches]), promise)
+            promise = sum(batch.promise for batch in batches[1:]) + batches[0].promise
+            pip = np.concatenate([batch.pip for batch in batches])
+            self.sampler.tune(self.chains, Lesson(pip, promise / len(batches)))
             self.show(0, "Warming up")
             if self.steps > self.budget / 2:
                 break
@@ -91,16 +96,20 @@ class _Run:
         self.warm_up()
         record, tolerance, thin = self.record, self.settings.tolerance, 1
         draws = 2 * int(_DRAWS_PER_BATCH * self.brevity / 2)
-        while self.steps < self.budget or len(record) < 2:
+        wanted = _FEWEST_BATCHES
+        while self.steps < self.budget or len(record) < (2 if self.settings.max_steps else _FEWEST_BATCHES):
             if len(record) == MOST_BATCHES:
+                errors = record.errors()[1]
                 record.halve()
                 thin *= 2
-                pip = record.chain_means()
-                self.sampler.tune(self.chains, pip, np.zeros(self.sampler.p))
-            record.add(self.advance(draws, thin, warming=False), draws * thin)
-            done = len(record) / MOST_BATCHES / 10
+                self.sampler.tune(self.chains, Lesson(record.chain_means(), np.zeros(self.sampler.p), errors))
+            affordable = min(_STEPS_A_CALL, self.budget - self.steps) / max(self.pace * draws * thin, 1)
+            batches = max(int(min(wanted, MOST_BATCHES - len(record), affordable * self.sampler.runs_ahead)), 1)
+            record.add(self.advance(draws, thin, False, batches), draws * thin)
+            done, wanted = len(record) / MOST_BATCHES / 10, _FEWEST_BATCHES - len(record)
             if len(record) >= _FEWEST_BATCHES:
                 done = (_MARGIN * tolerance / max(record.errors()[1].max(), 1e-12)) ** 2
+                wanted = int(len(record) * (1 / done - 1) / 2)  # half of what seems to remain
                 if done >= 1 and not (result := record.posterior(tolerance)).doubts:
                     return result
             self.show(max(min(done, 0.99), self.steps / self.budget), "Sampling")

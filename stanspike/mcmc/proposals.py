@@ -7,12 +7,16 @@ import numpy as np
 
 from ..core.priors import Selection
 from ..runtime.compiled import Array, Rng, inline, kernel
+from ..runtime.references import by_reference
+from .protocol import Lesson
 from .valleys import disputed_sets
 
 _MOST_SETS = 32
 _MOST_OFFERS = 400
+_LEAST_FOCUS = 0.15
 
 
+@by_reference
 class Proposals(NamedTuple):
     """Variable j is offered with probability weight[j] / total, and "no variable" (index p) with 1 / total."""
 
@@ -66,24 +70,40 @@ class Tuner:
     They are capped, as a variable that is nearly always in needs no offers, and floored, so that none is forgotten.
     """
 
-    def __init__(self, selection: Selection, first_guess: Array) -> None:
-        """``first_guess`` ranks the variables, higher first, before anything is known."""
-        self.free = selection.free
+    def __init__(self, selection: Selection, first_guess: Array, resizing: bool = False) -> None:
+        """``first_guess`` ranks the variables, higher first, before anything is known.
+
+        With ``resizing``, "no variable" weighs about as much as the doubtful members of a model do together. Otherwise
+        a large model would spend its offers on swaps, and its size would hardly move.
+        """
+        self.free, self.resizing = selection.free, resizing
         self.pip = np.empty(len(self.free))
         self.pip[np.argsort(-np.where(self.free, first_guess, -np.inf))] = 1 / np.arange(2, len(self.free) + 2)
-        self.recent, self.rounds = self.pip, 0
+        self.recent, self.rounds, self.focus = self.pip, 0, np.ones(len(self.free))
         self.sets: dict[tuple[int, ...], int] = {}  # with the number of accepted jumps
-        self.proposals = self._build(typical_size=5)
+        self.proposals = self._build(5.0, 1.0)
+
+    def attend(self, errors: Array, correlation: Callable[[Array, Array], Array]) -> None:
+        """Turn the offers towards the variables whose errors keep the run going, and those that can stand in for them.
+        The next ``update`` puts it into effect.
+        """
+        focus = self.focus * errors / max(errors.max(), 1e-300)
+        focus /= max(focus.max(), 1e-300)
+        lagging, offered = np.argsort(-focus)[:8], np.argsort(-self.pip * self.free)[: min(self.free.sum(), 4000)]
+        if len(lagging := lagging[focus[lagging] > 0.4]):
+            near = (np.abs(correlation(lagging, offered)) > 0.3) * focus[lagging, None]
+            focus[offered] = np.maximum(focus[offered], near.max(axis=0))
+            self.focus = np.maximum(focus, _LEAST_FOCUS)
 
     def update(
         self,
-        pip: Array,
-        promise: Array,
+        lesson: Lesson,
         accepted: Array,
         curvature: Callable[[Array], Array],
         suspects: list[tuple[int, ...]],
     ) -> None:
-        """Learn from each chain's recent ``pip`` and from the jumps ``accepted`` for each current set."""
+        """Learn from the latest batches, and from the jumps ``accepted`` for each current set."""
+        pip, promise = lesson.pip, lesson.promise
         self.recent = recent = np.clip(pip.mean(axis=0, dtype=float), 0, 1)
         self.pip = 0.7 * np.maximum(recent, np.minimum(promise, 0.5)) + 0.3 * self.pip
         self.rounds += 1
@@ -96,13 +116,13 @@ class Tuner:
             self.sets[members] = 1  # outlives older sets that were never accepted
         for members in self.sets.keys() - found:
             self.sets[members] -= self.sets[members] == 1
-        self.proposals = self._build(float(recent[self.free].sum()))
+        self.proposals = self._build(float(recent[self.free].sum()), float(recent @ (self.focus * (1 - recent))))
 
-    def _build(self, typical_size: float) -> Proposals:
-        odds = np.minimum(self.pip, 2 / 3) * self.free
+    def _build(self, typical_size: float, doubtful: float) -> Proposals:
+        odds = np.minimum(self.pip, 0.5) * self.free
         odds /= 1 - odds
         floor = 0.1 * (odds.sum() + 1) / max(self.free.sum(), 1)
-        weight = np.append(odds + floor * self.free, 1.0)
+        weight = np.append((odds + floor * self.free) * self.focus / max(doubtful * self.resizing, 1), 1.0)
         threshold, alias = weight / weight.mean(), np.full(len(weight), len(weight) - 1)
         _alias_table(threshold, alias, np.empty(len(weight), dtype=np.int64))
         starts = np.cumsum([0, *map(len, self.sets)])

@@ -7,26 +7,36 @@ import numpy as np
 
 from ..core.draws import Ragged
 from ..runtime.compiled import Array, Rng, inline
+from ..runtime.references import by_reference
 
 
 class Plan(NamedTuple):
-    """One batch: ``draws`` draws, ``thin`` iterations apart. Kernels return early once ``stop[0]`` is set."""
+    """Batches of ``draws`` draws, ``thin`` iterations apart. Kernels return early once ``stop[0]`` is set."""
 
     draws: int
     thin: int
     warming: bool
     stop: Array
+    batches: int = 1  # more only for a sampler that says that it ``runs_ahead``
 
 
 @dataclass
 class Batch:
     """One chain's output for one plan."""
 
-    pip: Array  # an unbiased estimate of the inclusion probabilities
+    pip: Array  # (batches, p) unbiased estimates of the inclusion probabilities
     draws: Ragged
     means: Array  # beside draws.values: their conditional means where known, else the values again
     steps: float
     promise: Array  # while warming: a generous guess at which variables deserve proposals
+
+
+class Lesson(NamedTuple):
+    """What the latest batches showed."""
+
+    pip: Array  # (chains, p)
+    promise: Array  # in warm-up: a generous guess at which variables deserve proposals; later 0
+    errors: Array | None = None  # after warm-up: the Monte Carlo errors
 
 
 class Sampler(Protocol):
@@ -35,19 +45,21 @@ class Sampler(Protocol):
     p: int
     scalar_names: tuple[str, ...]
     thin: int  # iterations between draws when the user fixes their number
+    runs_ahead: bool  # whether it takes a plan of several batches
 
     def start(self, index: int, rng: Rng) -> Any:
         """The state of chain ``index``."""
 
     def advance(self, chain: Any, plan: Plan) -> Batch: ...
 
-    def tune(self, chains: list[Any], pip: Array, promise: Array) -> None:
-        """Adapt, between batches, to the (chains, p) recent inclusion probabilities."""
+    def tune(self, chains: list[Any], lesson: Lesson) -> None:
+        """Adapt, between batches."""
 
     def doubts(self, chains: list[Any]) -> list[str]:
         """Faults that only the sampler can see."""
 
 
+@by_reference
 class Tape(NamedTuple):
     """Where a kernel writes a batch's draws and its sums for the inclusion probabilities."""
 
@@ -56,7 +68,7 @@ class Tape(NamedTuple):
     values: Array
     means: Array
     scalars: Array
-    totals: Array  # (5, p): the rows named below
+    totals: Array  # (4, p): the rows named below
     counts: Array  # draws and entries written
 
     def batch(self, pip: Array, steps: float) -> Batch:
@@ -64,25 +76,26 @@ class Tape(NamedTuple):
         ragged = Ragged(
             self.sizes[:draws], self.indices[:entries].copy(), self.values[:entries].copy(), self.scalars[:draws]
         )
-        return Batch(pip, ragged, self.means[:entries].copy(), steps, self.totals[PROMISE])
+        return Batch(np.atleast_2d(pip), ragged, self.means[:entries].copy(), steps, self.totals[PROMISE])
 
     def inclusion(self, iterations: int) -> Array:
         """The mean over visits plus the mean over iterations; each sampler says how it splits δ_j between them."""
         return self.totals[VISITED] / np.maximum(self.totals[VISITS], 1) + self.totals[OCCUPIED] / iterations
 
 
-VISITS, SCANS, VISITED, OCCUPIED, PROMISE = range(5)
+VISITS, VISITED, OCCUPIED, PROMISE = range(4)
 
 
 def new_tape(plan: Plan, p: int, capacity: int, scalars: int) -> Tape:
-    room = plan.draws * capacity
+    draws = plan.draws * plan.batches
+    room = draws * capacity
     return Tape(
-        np.zeros(plan.draws, dtype=np.int64),
+        np.zeros(draws, dtype=np.int64),
         np.empty(room, dtype=np.int32),
         np.empty(room),
         np.empty(room),
-        np.empty((plan.draws, scalars)),
-        np.zeros((5, p)),
+        np.empty((draws, scalars)),
+        np.zeros((4, p)),
         np.zeros(2, dtype=np.int64),
     )
 

@@ -16,33 +16,34 @@ class Record:
     def __init__(self, sampler: Sampler, chains: int) -> None:
         self.sampler, self.chains = sampler, chains
         self.means = np.empty((chains, MOST_BATCHES, sampler.p), dtype=np.float32)
-        self.draws: list[list[Ragged]] = []  # by batch, then chain
+        self.draws: list[list[Ragged]] = [[] for _ in range(chains)]
         self.sums: list[Array] = []  # of the coefficients' conditional means, by batch
         self.iterations: list[int] = []
 
     def __len__(self) -> int:
-        return len(self.draws)
+        return len(self.iterations)
 
-    def add(self, batches: list[Batch], iterations: int) -> None:
-        for chain, batch in enumerate(batches):
-            self.means[chain, len(self)] = batch.pip
-        indices = np.concatenate([batch.draws.indices for batch in batches])
-        means = np.concatenate([batch.means for batch in batches])
-        count = sum(len(batch.draws.sizes) for batch in batches)
-        self.sums.append(np.bincount(indices, means, self.sampler.p) / count)
-        self.iterations.append(iterations)
-        self.draws.append([batch.draws for batch in batches])
+    def add(self, outputs: list[Batch], iterations: int) -> None:
+        """One output from each chain, holding one or more batches of so many ``iterations``."""
+        count, p = outputs[0].pip.shape
+        draws, sums = len(outputs[0].draws.sizes), np.zeros(count * p)
+        starts = np.arange(draws) * count // draws * p
+        for chain, own in enumerate(outputs):
+            self.means[chain, len(self) : len(self) + count] = own.pip
+            self.draws[chain].append(own.draws)
+            np.add.at(sums, starts.repeat(own.draws.sizes) + own.draws.indices, own.means)
+        self.sums += list(sums.reshape(count, p) * (count / draws / self.chains))
+        self.iterations += [iterations] * count
 
     def halve(self) -> None:
         """Merge the batches in pairs. The first pair goes: a long run has shown that it needed a longer warm-up."""
         pairs = range(2, len(self), 2)
         for to, b in enumerate(pairs):
             self.means[:, to] = (self.means[:, b] + self.means[:, b + 1]) / 2
+        joined = map(Ragged.join, self.draws)
+        self.draws = [[own.every_other(2 * len(own.sizes) // len(self))] for own in joined]
         self.sums = [(self.sums[b] + self.sums[b + 1]) / 2 for b in pairs]
         self.iterations = [self.iterations[b] + self.iterations[b + 1] for b in pairs]
-        self.draws = [
-            [Ragged.join(two).every_other() for two in zip(*self.draws[b : b + 2], strict=True)] for b in pairs
-        ]
 
     def chain_means(self) -> Array:
         return self.means[:, : len(self)].mean(axis=1)
@@ -60,7 +61,7 @@ class Record:
 
     def posterior(self, tolerance: float) -> Posterior:
         pip, mcse, gap = self.errors()
-        ragged = Ragged.join([batch[chain] for chain in range(self.chains) for batch in self.draws])
+        ragged = Ragged.join([part for chain in self.draws for part in chain])
         draws = Draws.from_ragged(ragged, self.chains, self.sampler.p, self.sampler.scalar_names)
         result = Posterior(pip, mcse, np.mean(self.sums, axis=0), draws)
         apart = gap > max(10 * tolerance, 0.1)

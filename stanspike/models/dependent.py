@@ -17,7 +17,8 @@ from ..dependence.pilot import Mode, Pilot, is_diffuse
 from ..dependence.spectral import Spectral
 from ..dependence.stand_ins import Propagated, Reweighted, StandIn
 from ..mcmc.driver import run_chains
-from ..mcmc.linear.mixture import Mixture, MixtureSampler
+from ..mcmc.linear.mixture import MixtureSampler
+from ..mcmc.linear.switching import Mixture
 from ..runtime.compiled import Array
 from ..runtime.errors import check_choice
 from ..runtime.settings import Settings

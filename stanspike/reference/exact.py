@@ -60,7 +60,7 @@ def _walk(
             if response.noise > 0:
                 fit = 0.5 * (explained - response.yty) / response.noise
             else:
-                fit = -0.5 * response.dof * np.log(residual_squares(response, explained))
+                fit = -0.5 * response.dof * np.log(residual_squares(response.yty, explained))
             log_weight = stack[depth, 0] + tree.size_weights[depth] + fit
             if not collect and log_weight > top:
                 total, top = total * np.exp(top - log_weight), log_weight

@@ -15,9 +15,11 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, event, types
 from numba.core.ccallback import CFunc
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
 from .kernel_cache import KernelCache
+from .linking import HelperCompiler, KernelCompiler
 
 Array = np.ndarray[Any, Any]
 Rng = np.random.Generator
@@ -44,24 +46,29 @@ def _compiler(cached: bool, **options: Any) -> Callable[[Any], Any]:
 
 
 #: A function that Python calls; cached on disk.
-kernel = _compiler(True)
+kernel = _compiler(True, pipeline_class=KernelCompiler)
 #: A function that only compiled code may call.
-inner = _compiler(False, no_cpython_wrapper=True)
+inner = _compiler(False, pipeline_class=HelperCompiler, no_cpython_wrapper=True, forceinline=False)
 #: A small function on a hot path, merged into its compiled callers.
-inline = _compiler(False, no_cpython_wrapper=True, forceinline=True)
+inline = _compiler(False, pipeline_class=HelperCompiler, no_cpython_wrapper=True, forceinline=True)
 
 
-def c_function(signature: Any) -> Callable[[Any], Any]:
-    """A function with a fixed address, for ``call``; cached on disk."""
+class CFunction:
+    """A function with a fixed address, for ``call``; compiled when first wanted, and cached on disk."""
 
-    def decorate(function: Any) -> Any:
-        options = {"error_model": "numpy", "fastmath": _OPTIONS["fastmath"]}
-        compiled: Any = CFunc(function, (signature.args, signature.return_type), {}, options)
-        compiled._cache = KernelCache(function)
-        compiled.compile()
-        return compiled
+    def __init__(self, signature: Any, function: Any) -> None:
+        options = {"error_model": "numpy", "fastmath": _OPTIONS["fastmath"], "_nrt": False}
+        self._function: Any = CFunc(function, (signature.args, signature.return_type), {}, options, KernelCompiler)
+        self._function._cache = KernelCache(function)
 
-    return decorate
+    @property
+    def compiled(self) -> Any:
+        """It has an ``address``, and ``ctypes`` to call it by."""
+        if self._function.address is None:
+            with global_compiler_lock:
+                if self._function.address is None:
+                    self._function.compile()
+        return self._function
 
 
 @_intrinsic

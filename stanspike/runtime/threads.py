@@ -16,6 +16,7 @@ from tqdm import tqdm
 from .errors import InputError, check_count
 
 T = TypeVar("T")
+LONGEST_SILENCE = 60.0  # seconds
 
 
 def thread_count(n_jobs: int | None) -> int:
@@ -97,7 +98,19 @@ def is_shown(progress: bool | str) -> bool:
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
+class _Lines:
+    """Standard error for a log, where a bar cannot be redrawn."""
+
+    def write(self, text: str) -> None:
+        if sys.stderr is not None and text.strip():
+            print(text.strip(), file=sys.stderr, flush=True)
+
+
 def progress_bar(progress: bool | str, description: str, total: int, **options: Any) -> tqdm:
-    """A bar on standard error. With ``"auto"`` it waits two seconds."""
-    delay = 2 if progress == "auto" else 0
-    return tqdm(desc=description, total=total, leave=False, delay=delay, disable=not is_shown(progress), **options)
+    """A bar on standard error. With ``"auto"`` it waits two seconds; a log gets a line after each minute."""
+    if progress == "auto" and not is_shown(progress):
+        options |= {"file": _Lines(), "delay": LONGEST_SILENCE, "mininterval": LONGEST_SILENCE, "miniters": 0}
+        options |= {"bar_format": "stanspike: {desc}, {percentage:.0f}% after {elapsed}", "position": 0}
+    else:
+        options |= {"delay": 2 if progress == "auto" else 0, "disable": not progress}
+    return tqdm(desc=description, total=total, leave=False, **options)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.design import Gram
+from ..core.gram import Gram
 from ..runtime.columns import read
 from ..runtime.compiled import Array, dot, expit, inline, kernel
 

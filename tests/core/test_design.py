@@ -71,11 +71,13 @@ def test_a_memory_map_is_not_converted(family, tmp_path, monkeypatch):
 
 def test_the_gram_cache_is_bounded_and_stays_right(monkeypatch):
     monkeypatch.setattr(design, "FULL_GRAM", 10)
+    monkeypatch.setattr(design, "CACHE_BYTES", 8 * 40 * 10 - GENOTYPES.nbytes / 3)
     own = Design(GENOTYPES)
+    assert not own.keep_all_rows()
     for start in (0, 3, 20, 1):
-        own.keep_rows(np.arange(start, start + 9))
+        own.keep_rows(np.arange(start, start + 15))
         cached = np.flatnonzero(own.gram.slot >= 0)
-        assert list(cached) == list(range(start, start + 5))
+        assert list(cached) == list(range(start, start + 10))
         np.testing.assert_allclose(own.gram.rows[own.gram.slot[cached]], own.products(np.arange(40))[cached], atol=1e-9)
 
 

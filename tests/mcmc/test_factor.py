@@ -19,10 +19,10 @@ def toggle(f, gram, score, j):
         factor.append(f, j, gram[j, j], score[j], schur, residual)
 
 
-@given(st.lists(st.integers(0, 7), min_size=1, max_size=60))
+@given(st.lists(st.integers(0, 19), min_size=1, max_size=90))
 def test_updates_equal_a_fresh_inverse(flips):
-    X = np.random.default_rng(0).standard_normal((6, 9))
-    gram, score, f = X[:, :8].T @ X[:, :8], X[:, :8].T @ X[:, 8], factor.new_factor(8, 8)
+    X = np.random.default_rng(0).standard_normal((15, 21))
+    gram, score, f = X[:, :20].T @ X[:, :20], X[:, :20].T @ X[:, 20], factor.new_factor(20, 20)
     f.state["ridge"] = 0.01
     for j in flips:
         toggle(f, gram, score, j)

@@ -27,7 +27,7 @@ class RowTarget:
         self.parameter_names = self.family.parameters[: len(self.observed.parameters)]
         self.cost = min(1 + self.design.rows / 40, 50)
         arrays = (np.array(own, dtype=float) for own in (self.observed.data, self.weights, self.offset))
-        self._callee = Callee(self.family.compiled.address, True, self.design.unweighted, *arrays)
+        self._callee = Callee(self.family.rows.compiled.address, True, self.design.unweighted, *arrays)
 
     def connect(self) -> tuple[Callee, Any]:
         return self._callee, None

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...core.design import Held
+from ...core.gram import Held
 from ...core.priors import Selection, Slab
 from ...runtime.compiled import Array, Rng
 from ..factor import CAPACITY, capacity_doubts, new_factor
 from ..proposals import Tuner, collect_tallies, scan_length
-from ..protocol import PROMISE, VISITS, Batch, Plan, new_tape
+from ..protocol import PROMISE, VISITS, Batch, Lesson, Plan, new_tape
 from ..valleys import dispersed_start
 from . import loops
 from .state import CURRENT, PACKED_GRADIENT, SAVED, STATE, STRIDE, Chain, Model
@@ -32,6 +32,7 @@ class GeneralSampler:
     """With a ``spike_precision`` it runs the paper's Algorithm 1 as written; otherwise the production moves."""
 
     scalar_names: tuple[str, ...]
+    runs_ahead = False
 
     def __init__(self, target: Target, selection: Selection, slab: Slab, spike_precision: float = 0.0) -> None:
         self.target, self.selection, self.slab, self.spike, self.p = target, selection, slab, spike_precision, target.p
@@ -118,12 +119,12 @@ class GeneralSampler:
         ]
         return batch
 
-    def tune(self, chains: list[_Walker], pip: Array, promise: Array) -> None:
+    def tune(self, chains: list[_Walker], lesson: Lesson) -> None:
         suspects, walker = [], chains[self.tuner.rounds % len(chains)]
         if self.tuner.rounds in (1, 2) and not self.spike:
             open_to_add = self.selection.free & (walker.chain.factor.position[:-1] < 0)
             suspects = self.target.hidden_groups(walker.points[-1], self.model.curvature.diagonal, open_to_add)
-        self.tuner.update(pip, promise, collect_tallies([own.chain.tally for own in chains]), self._block, suspects)
+        self.tuner.update(lesson, collect_tallies([own.chain.tally for own in chains]), self._block, suspects)
         self.tuner.pip[self.tuner.proposals.set_members] += 0.01  # a jump needs its members in the dense block
         self._learn_curvature([point for own in chains for point in own.points], walker.chain.state["variance"][0])
         self.ceilings = 0.01 * (self.selection.free & (self.tuner.recent < 0.02)) * (not self.spike)

@@ -176,7 +176,7 @@ def _effort(guess: float, floor: float) -> float:
 @inline
 def _balance(q: Proposals, j: int, free: int) -> float:
     """log of the chance of proposing to drop j, one of ``free`` active variables, over that of proposing to add it."""
-    return q.log_weight[-1] + np.log(q.total / free) - q.log_weight[j]
+    return q.log_weight[len(q.weight) - 1] + np.log(q.total / free) - q.log_weight[j]
 
 
 @inner

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.design import AHEAD, Held, hold
+from ...core.gram import AHEAD, Held, hold
 from ...core.priors import Selection, Slab
 from ...runtime.columns import multiply
 from ...runtime.compiled import Array, call, dot, inline, inner, is_finite
+from ...runtime.references import by_reference
 from .. import factor
 from ..factor import CROSS, SOLVED, VARIANCE, Factor
 from .target import Callee, Curvature
@@ -29,6 +30,7 @@ THETA, GRADIENT, TRIAL, TRIAL_GRADIENT, BASE, DIRECTION, MOMENTUM, SAVED, PACKED
 CURRENT, PROPOSED, STRIDE = range(3)
 
 
+@by_reference
 class Model(NamedTuple):
     curvature: Curvature
     selection: Selection
@@ -37,6 +39,7 @@ class Model(NamedTuple):
     parameters: int  # how many of the family's own are learned
 
 
+@by_reference
 class Chain(NamedTuple):
     state: Array  # one STATE record
     callee: Callee
@@ -126,8 +129,8 @@ def slope_ahead(c: Chain, j: int, ahead: int) -> float:
     x, span = c.callee.columns, c.held.span[0]
     if not span[1] <= j < span[2]:
         span[1], span[2] = j, min(j + min(ahead, AHEAD), len(x.gain))
-        multiply(x, j, span[2] - j, c.rows[c.state[0].current], c.held.ahead[0])
-    return c.held.ahead[0, j - span[1]]
+        multiply(x, j, span[2] - j, c.rows[c.state[0].current :], 1, c.held.products)
+    return c.held.products[0, j - span[1]]
 
 
 @inner
@@ -238,10 +241,7 @@ def save(c: Chain) -> int:
 @inner
 def restore(m: Model, c: Chain, count: int) -> None:
     """Return to the saved point, under the present curvature."""
-    f = c.factor
-    for k in range(factor.size(f)):
-        f.position[f.active[k]] = -1
-    f.state[0].size, f.state[0].ridge = 0, 1 / c.state[0].variance
+    factor.clear(c.factor, 1 / c.state[0].variance)
     for k in range(count):
         admit(m, c, c.indices[1, k], c.vectors[SAVED, k])
     refresh(m, c)

@@ -6,8 +6,10 @@ import numpy as np
 
 from ...runtime.columns import Columns
 from ...runtime.compiled import Array
+from ...runtime.references import by_reference
 
 
+@by_reference
 class Callee(NamedTuple):
     """How compiled code reaches ℓ.
 
@@ -32,6 +34,7 @@ class Point(NamedTuple):
     parameters: Array = np.ones(PARAMETERS)  # the family's own; 1 where it has none
 
 
+@by_reference
 class Curvature(NamedTuple):
     """A fixed stand-in for −∇²ℓ: a dense block for the likely coordinates, and diagonal for the rest."""
 

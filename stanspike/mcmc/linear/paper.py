@@ -6,15 +6,14 @@ is integrated out, and the g slab's density takes the independent slab's place i
 
 import numpy as np
 
-from ...core.design import cross_products
+from ...core.gram import cross_products
 from ...core.lasso import lasso
 from ...core.linear_problem import LinearProblem
 from ...runtime.compiled import Array, Rng, dot, inline, kernel
 from .. import factor
 from ..factor import CROSS, VARIANCE, capacity_doubts
-from ..protocol import OCCUPIED, Batch, Plan, Tape, end_draw, new_tape, write_entry
-from .moves import enter
-from .sampler import keep_likely_rows
+from ..protocol import OCCUPIED, Batch, Lesson, Plan, Tape, end_draw, new_tape, write_entry
+from .sampler import keep_likely
 from .state import Chain, Model, add, draw_parameters, draw_variance, free_size, is_collinear, new_chain, set_variance
 
 
@@ -39,6 +38,13 @@ def _log_ratio(m: Model, c: Chain, j: int, theta: float, spike: float) -> float:
 
 
 @kernel
+def _enter(m: Model, c: Chain, variables: Array) -> None:
+    set_variance(m, c, m.slab.variance)
+    for j in variables:
+        add(m, c, j)
+
+
+@kernel
 def _advance(m: Model, c: Chain, spike: float, theta: Array, plan: Plan, tape: Tape, rng: Rng) -> float:
     f, state, steps = c.factor, c.state[0], 0.0
     width = 1 / np.sqrt(spike)
@@ -58,7 +64,7 @@ def _advance(m: Model, c: Chain, spike: float, theta: Array, plan: Plan, tape: T
             log_ratio = _log_ratio(m, c, j, theta[j], spike)
             if rng.random() < 0.5 * np.exp(min(-log_ratio if k >= 0 else log_ratio, 0.0)):
                 if k >= 0:
-                    factor.remove(f, k)
+                    factor.remove(f, np.int64(k))
                     c.theta[k] = c.theta[factor.size(f)]
                 else:
                     c.theta[factor.size(f)] = theta[j]
@@ -78,7 +84,7 @@ class PaperLinearSampler:
     """Every chain starts from the lasso's support, as in the paper."""
 
     scalar_names: tuple[str, ...] = ("noise_variance", "slab_variance")
-    thin = 1
+    thin, runs_ahead = 1, False
 
     def __init__(self, problem: LinearProblem) -> None:
         self.problem, self.p = problem, problem.design.p
@@ -87,7 +93,7 @@ class PaperLinearSampler:
 
     def start(self, index: int, rng: Rng) -> tuple[Chain, Rng]:
         chain = new_chain(self.problem, np.zeros(0, dtype=np.int64))
-        enter(Model.of(self.problem), chain, self.support, self.problem.slab.variance)
+        _enter(Model.of(self.problem), chain, self.support)
         return chain, rng
 
     def advance(self, chain: tuple[Chain, Rng], plan: Plan) -> Batch:
@@ -96,8 +102,8 @@ class PaperLinearSampler:
         steps = _advance(Model.of(self.problem), state, self.problem.spike_precision, np.empty(self.p), plan, tape, rng)
         return tape.batch(tape.inclusion(plan.draws * plan.thin), steps)
 
-    def tune(self, chains: list[tuple[Chain, Rng]], pip: Array, promise: Array) -> None:
-        keep_likely_rows(self.problem, pip)
+    def tune(self, chains: list[tuple[Chain, Rng]], lesson: Lesson) -> None:
+        keep_likely(self.problem.design, lesson.pip.mean(axis=0), 0.05)
 
     def doubts(self, chains: list[tuple[Chain, Rng]]) -> list[str]:
         return capacity_doubts([chain.factor for chain, _ in chains], self.problem.selection.largest)

@@ -1,18 +1,25 @@
 """The production sampler for the Gaussian model: starts, tuning and batches around the compiled moves."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.linalg import lapack
 
 from ...core.design import Design
 from ...core.linear_problem import LinearProblem
 from ...runtime.compiled import Array, Rng
+from ...runtime.lanes import WIDTH
 from ..factor import MEAN, capacity_doubts
-from ..proposals import Tuner, collect_tallies, scan_length
-from ..protocol import PROMISE, VISITS, Batch, Plan, Tape, new_tape
+from ..proposals import Tuner, collect_tallies
+from ..protocol import Batch, Lesson, Plan, new_tape
 from ..valleys import dispersed_start, hidden_groups
-from . import moves
+from . import loop, survey
 from .state import Chain, Model, new_chain
+from .survey import Survey
+from .switching import NO_MIXTURE
 
+_BULK_PRODUCT = 0.1  # what a product of two entries costs in a matrix product, in the units of ``Held.work``
+_SURE = 0.98  # a variable this probable gains too little from a survey
 _JOINT_FIT = 600  # the most columns for which the dense start comes from a fit of them all
 
 
@@ -27,9 +34,19 @@ def joint_root(design: Design) -> Array | None:
     return lapack.dtrtri(np.linalg.cholesky(correlation).T)[0]
 
 
+@dataclass
+class Walker:
+    chain: Chain
+    rng: Rng
+    start: Array  # the variables from which its next batch is to build the factor, the ``always`` columns first
+    model: Model | None = None  # if it has one of its own
+    iterations: int = 0  # since the last tuning
+    survey: Survey | None = None
+
+
 class LinearSampler:
     scalar_names: tuple[str, ...] = ("noise_variance", "slab_variance")
-    thin = 4
+    thin, runs_ahead, mixture = 4, True, NO_MIXTURE
 
     def __init__(self, problem: LinearProblem, joint: Array | None = None) -> None:
         """``joint`` ranks the variables by their strength in a fit of all of them, if the caller knows that."""
@@ -37,8 +54,25 @@ class LinearSampler:
         self.norms = np.sqrt(np.where(problem.design.usable, problem.design.diagonal, 1.0))
         self.marginal = np.abs(problem.response.xty) / self.norms
         self.joint = self._joint_strength() if joint is None else joint
-        self.tuner = Tuner(problem.selection, self.marginal)
+        self.tuner = Tuner(problem.selection, self.marginal, resizing=True)
         problem.design.keep_rows(problem.selection.always)
+        self._share_out(5.0, 5.0)
+
+    def _share_out(self, size: float, bases: float) -> None:
+        """Survey the likeliest variables in every iteration or every other, at up to half the cost of the offers."""
+        q, problem = self.tuner.proposals, self.problem
+        most = 0.5 * q.offers * (1 + size / 100) / survey.cost(size, bases)  # variables, in each iteration
+        self.surveyed = np.flatnonzero(
+            problem.selection.free & (problem.design.gram.slot >= 0) & (self.tuner.recent < _SURE)
+        )
+        if len(self.surveyed) > (count := int(2 * most)):
+            self.surveyed = np.sort(self.surveyed[np.argpartition(-self.tuner.pip[self.surveyed], count)[:count]])
+        self.every = 1 + (len(self.surveyed) > most)
+        self.survey_steps = len(self.surveyed) * survey.cost(size, bases) / self.every
+        self.bases = bases
+        self.place = np.full(self.p, -1)
+        self.place[self.surveyed] = np.arange(len(self.surveyed))
+        self.ceilings = np.minimum(0.01 + 7 * q.offers / q.total * q.weight[:-1], 1.0) * (self.place < 0)
 
     def _joint_strength(self) -> Array:
         root = joint_root(self.problem.design)
@@ -46,40 +80,59 @@ class LinearSampler:
             return self.marginal
         return np.abs(root @ (root.T @ (self.problem.response.xty / self.norms))) / np.linalg.norm(root, axis=1)
 
-    def start(self, index: int, rng: Rng) -> tuple[Chain, Rng]:
+    def start(self, index: int, rng: Rng) -> Walker:
         problem, slab = self.problem, self.problem.slab
         chain = new_chain(problem, self.tuner.new_tally())
         free = dispersed_start(index, problem.selection, self.marginal, self.joint, rng)
-        variables = np.concatenate([problem.selection.always, free[: int(problem.design.n // 2)]])
-        variance = min(slab.variance * 10 ** rng.random(), slab.ceiling) if slab.learned else slab.variance
-        moves.enter(Model.of(problem), chain, variables, variance)
-        return chain, rng
+        chain.state["variance"] = (
+            min(slab.variance * 10 ** rng.random(), slab.ceiling) if slab.learned else slab.variance
+        )
+        chain.state["cursor"] = index % 2 * (self.p // 2)
+        return Walker(chain, rng, np.concatenate([problem.selection.always, free[: int(problem.design.n // 2)]]))
 
-    def advance(self, chain: tuple[Chain, Rng], plan: Plan) -> Batch:
-        state, rng = chain
-        proposals, iterations = self.tuner.proposals, plan.draws * plan.thin
-        # The first round only makes offers: a full scan is far cheaper once the likely Gram rows are cached.
-        first = self.tuner.rounds == 0 and not self.problem.design.has_full_gram
-        scans = 0 if first else scan_length(self.p, iterations, proposals.offers)
-        tape = new_tape(plan, self.p, len(state.theta), len(self.scalar_names))
-        steps = self._run(state, plan, scans, tape, rng)
-        if plan.warming:
-            tape.totals[PROMISE] /= np.maximum(tape.totals[VISITS], 1)
-            pip = tape.inclusion(iterations)
-        else:
-            pip = np.empty(self.p)
-            moves.inclusion(proposals, tape, iterations, self.tuner.recent, pip)
-        pip[self.problem.selection.always] = 1
-        return tape.batch(pip, steps)
+    def advance(self, walker: Walker, plan: Plan) -> Batch:
+        iterations, capacity = plan.draws * plan.thin, len(walker.chain.theta)
+        # A scan that may have to read X takes two batches, and waits for the first round to cache the likely rows.
+        count = self.p if self.problem.design.has_full_gram else (self.p + 1) // 2 * (self.tuner.rounds > 0)
+        between = iterations // min(max(count // 256, 1), iterations)  # long stretches read memory best
+        scans = loop.Scans(-(-count // (iterations // between)), between)
+        if walker.survey is None or walker.survey.variables is not self.surveyed:
+            walker.survey = Survey.of(self.surveyed, self.place, self.every, self.bases, capacity)
+        surveying = walker.survey._replace(every=min(self.every, iterations))
+        sweep = loop.Sweep(self.tuner.proposals, scans, surveying, self.ceilings, self.tuner.recent, self.mixture)
+        tape, pip = new_tape(plan, self.p, capacity, 3), np.zeros((plan.batches, self.p))
+        model = walker.model or Model.of(self.problem)
+        steps = loop.advance(model, walker.chain, sweep, walker.start, plan, tape, pip, walker.rng)
+        walker.start, walker.iterations = walker.start[:0], walker.iterations + iterations * plan.batches
+        return tape.batch(pip, steps + self.survey_steps * iterations * plan.batches)
 
-    def _run(self, chain: Chain, plan: Plan, scans: int, tape: Tape, rng: Rng) -> float:
-        return moves.advance(Model.of(self.problem), chain, self.tuner.proposals, plan, scans, tape, np.empty(64), rng)
+    def tune(self, chains: list[Walker], lesson: Lesson) -> None:
+        design, tuner = self.problem.design, self.tuner
+        suspects = self._suspects(chains[tuner.rounds % len(chains)].chain) if tuner.rounds in (1, 2) else []
+        if lesson.errors is not None:
+            tuner.attend(lesson.errors, design.correlation)
+        tuner.update(lesson, collect_tallies([own.chain.tally for own in chains]), design.block, suspects)
+        if not design.has_full_gram:
+            self._cache(chains)
+        for own in chains:
+            if (size := own.chain.factor.state["size"][0]) > 2 * WIDTH:
+                fixed, free = np.split(own.chain.factor.active[:size], [len(self.problem.selection.always)])
+                own.start = np.append(fixed, free[np.argsort(-tuner.recent[free], kind="stable")])
+        self._share_out(float(tuner.recent.sum()), 1 + float(tuner.recent[tuner.recent < _SURE].sum()))
 
-    def tune(self, chains: list[tuple[Chain, Rng]], pip: Array, promise: Array) -> None:
-        design = self.problem.design
-        keep_likely_rows(self.problem, pip)
-        suspects = self._suspects(chains[self.tuner.rounds % len(chains)][0]) if self.tuner.rounds in (1, 2) else []
-        self.tuner.update(pip, promise, collect_tallies([chain.tally for chain, _ in chains]), design.block, suspects)
+    def _cache(self, chains: list[Walker]) -> None:
+        """Keep the Gram rows that will cost less than the work on columns that they save, judged by the work so far."""
+        design, tuner = self.problem.design, self.tuner
+        coming = max(2, 512 / chains[0].iterations) * sum(own.chain.held.work[0] for own in chains)
+        rows = coming / (_BULK_PRODUCT * design.p * design.rows)
+        lacking = design.gram.slot < 0
+        if not (rows > min(lacking.sum(), design.p / 2) and design.keep_all_rows()):  # symmetry halves their cost
+            least = (tuner.recent @ lacking) / max(rows, 1e-9) if tuner.rounds > 1 else 1.0
+            keep_likely(design, tuner.recent, min(least, 0.02))
+        weight = tuner.proposals.weight[:-1]
+        design.keep_columns(_above(weight * (design.gram.slot < 0), 2 * np.median(weight)))
+        for own in chains:
+            own.iterations, own.chain.held.work[0] = 0, 0
 
     def _suspects(self, chain: Chain) -> list[tuple[int, ...]]:
         design, response, f = self.problem.design, self.problem.response, chain.factor
@@ -90,12 +143,15 @@ class LinearSampler:
         z = self.problem.selection.free * score / (self.norms * np.sqrt(chain.state["noise"][0]))
         return hidden_groups(design.groups, z, self.problem.selection.free & (f.position < 0))
 
-    def doubts(self, chains: list[tuple[Chain, Rng]]) -> list[str]:
-        return capacity_doubts([chain.factor for chain, _ in chains], self.problem.selection.largest)
+    def doubts(self, chains: list[Walker]) -> list[str]:
+        return capacity_doubts([own.chain.factor for own in chains], self.problem.selection.largest)
 
 
-def keep_likely_rows(problem: LinearProblem, pip: Array) -> None:
-    if not problem.design.has_full_gram:
-        mean = pip.mean(axis=0)
-        likely = np.flatnonzero(mean > 0.05)
-        problem.design.keep_rows(likely[np.argsort(-mean[likely], kind="stable")])
+def _above(values: Array, least: float) -> Array:
+    """Their positions, from the largest down."""
+    chosen = np.flatnonzero(values > least)
+    return chosen[np.argsort(-values[chosen], kind="stable")]
+
+
+def keep_likely(design: Design, pip: Array, least: float) -> None:
+    design.keep_rows(_above(pip, least))

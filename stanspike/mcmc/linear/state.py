@@ -9,19 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.design import Gram, Held, cross_products
+from ...core.gram import Gram, Held, cross_products
 from ...core.linear_problem import COLLINEAR, LinearProblem, Response, residual_squares
 from ...core.priors import Selection, Slab
 from ...runtime.compiled import Array, Rng, dot, inline, inner
+from ...runtime.lanes import aligned_zeros, padded
+from ...runtime.references import by_reference
 from .. import factor
 from ..factor import CAPACITY, CROSS, MEAN, PROJECTED, VARIANCE, Factor, new_factor
 
 STATE = np.dtype(
-    [(name, "f8") for name in ("variance", "noise", "shrinkage", "log_width")] + [("cursor", "i8"), ("node", "i8")],
+    [(name, "f8") for name in ("variance", "noise", "shrinkage", "log_width", "yty", "all_drops")]
+    + [(name, "i8") for name in ("cursor", "node", "priced")],
     align=True,
 )
 
 
+@by_reference
 class Model(NamedTuple):
     gram: Gram
     response: Response
@@ -33,23 +37,26 @@ class Model(NamedTuple):
         return cls(problem.design.gram, problem.response, problem.selection, problem.slab)
 
 
+@by_reference
 class Chain(NamedTuple):
     state: Array  # one STATE record
     factor: Factor
     held: Held
     theta: Array  # by position, as last drawn
-    choices: Array  # scratch, by position
+    prices: Array  # the rows that ``prices`` names, by position
     tally: Array
 
 
 def new_chain(problem: LinearProblem, tally: Array) -> Chain:
     capacity = min(problem.selection.largest, len(problem.selection.always) + CAPACITY)
+    state = np.zeros(1, STATE)
+    state["yty"] = problem.response.yty
     return Chain(
-        np.zeros(1, STATE),
+        state,
         new_factor(problem.design.p, capacity),
         problem.design.held(capacity),
         np.zeros(capacity + 1),
-        np.zeros(capacity + 1),
+        aligned_zeros(3, padded(capacity + 1)),
         tally,
     )
 
@@ -69,8 +76,9 @@ def fit_gain(m: Model, c: Chain, change: float) -> float:
     shrinkage, explained = c.state[0].shrinkage, c.factor.state[0].explained
     if m.response.noise > 0:
         return 0.5 * shrinkage * change / m.response.noise
-    after = residual_squares(m.response, shrinkage * (explained + change))
-    return 0.5 * m.response.dof * np.log(residual_squares(m.response, shrinkage * explained) / after)
+    yty = c.state[0].yty
+    after = residual_squares(yty, shrinkage * (explained + change))
+    return 0.5 * m.response.dof * np.log(residual_squares(yty, shrinkage * explained) / after)
 
 
 @inline
@@ -78,7 +86,7 @@ def free_size(m: Model, c: Chain) -> int:
     return factor.size(c.factor) - len(m.selection.always)
 
 
-@inline
+@inner
 def examine(m: Model, c: Chain, j: int, ahead: int) -> tuple[float, float]:
     """Make j the factor's candidate, and return its Schur complement and residual score."""
     f = c.factor
@@ -97,7 +105,7 @@ def _odds(m: Model, c: Chain, log_odds: float, schur: float) -> float:
     return odds if m.slab.zellner else odds / np.sqrt(schur)
 
 
-@inline
+@inner
 def odds_to_add(m: Model, c: Chain, j: int, schur: float, residual: float) -> float:
     """Π(δ + j) / Π(δ) for the examined candidate."""
     if factor.is_full(c.factor) or is_collinear(m, j, schur):
@@ -106,7 +114,7 @@ def odds_to_add(m: Model, c: Chain, j: int, schur: float, residual: float) -> fl
     return _odds(m, c, prior + fit_gain(m, c, residual * residual / schur), schur)
 
 
-@inline
+@inner
 def odds_to_keep(m: Model, c: Chain, k: int) -> float:
     """Π(δ) / Π(δ without position k)."""
     f = c.factor
@@ -133,14 +141,16 @@ def draw_parameters(m: Model, c: Chain, rng: Rng) -> None:
     f, state = c.factor, c.state[0]
     s, noise = factor.size(f), m.response.noise
     if noise == 0:
-        residual = residual_squares(m.response, state.shrinkage * f.state[0].explained)
+        residual = residual_squares(state.yty, state.shrinkage * f.state[0].explained)
         noise = 0.5 * residual / rng.standard_gamma(0.5 * m.response.dof)
     state.noise = noise
     for k in range(s):
         f.vectors[PROJECTED, k] = rng.standard_normal()
     spread = np.sqrt(noise * state.shrinkage)
     for k in range(s):
-        c.theta[k] = state.shrinkage * f.vectors[MEAN, k] + spread * dot(f.root[k], f.vectors[PROJECTED], s)
+        c.theta[k] = state.shrinkage * f.vectors[MEAN, k] + spread * factor.product(
+            f.root, k, f.vectors, PROJECTED, 0, s
+        )
 
 
 @inner

@@ -11,6 +11,7 @@ import numpy as np
 from ...core.priors import Selection, Slab
 from ...runtime.columns import Columns, read
 from ...runtime.compiled import Array, Rng, dot, expit, inline, inner, kernel
+from ...runtime.references import by_reference
 from ..protocol import VISITED, VISITS, Plan, Tape, end_draw, write_entry
 
 STATE = np.dtype([("noise", "f8"), ("listed", "i8"), ("cursor", "i8")], align=True)
@@ -18,6 +19,7 @@ PRECISION, ROOT, SCORE_PRODUCTS, MATCH = range(4)  # of Chain.squares
 VARIANCE, SIZE, UNPLACED = range(3)  # of Chain.each
 
 
+@by_reference
 class Model(NamedTuple):
     columns: Columns
     total: float  # trace of X'X
@@ -29,6 +31,7 @@ class Model(NamedTuple):
     slab: Slab
 
 
+@by_reference
 class Chain(NamedTuple):
     state: Array
     theta: Array  # (p, K)

@@ -5,7 +5,7 @@ import numpy as np
 from ...core.priors import Selection, Slab
 from ...core.spikes import SpikedData
 from ...runtime.compiled import Array, Rng
-from ..protocol import Batch, Plan, new_tape
+from ..protocol import Batch, Lesson, Plan, new_tape
 from . import moves
 from .moves import STATE, VARIANCE, Chain, Model
 
@@ -18,7 +18,7 @@ def _unit_columns(theta: Array) -> Array:
 
 class SpikedSampler:
     scalar_names: tuple[str, ...] = ("noise_variance",)
-    thin = 1
+    thin, runs_ahead = 1, False
 
     def __init__(self, data: SpikedData, selection: Selection, slab: Slab, noise: float | None) -> None:
         design = data.design
@@ -71,8 +71,8 @@ class SpikedSampler:
             tape.inclusion(iterations), reads * min(1 + design.rows * (self.data.components + 3) / 1000, 20)
         )
 
-    def tune(self, chains: list[tuple[Chain, Rng]], pip: Array, promise: Array) -> None:
-        highest = pip.mean(axis=0).reshape(-1, self.data.components).max(axis=1)
+    def tune(self, chains: list[tuple[Chain, Rng]], lesson: Lesson) -> None:
+        highest = lesson.pip.mean(axis=0).reshape(-1, self.data.components).max(axis=1)
         self.likely = np.flatnonzero(highest > min(0.02, max(0.002, 10 / len(highest))))
         mean = np.mean([_unit_columns(chain.theta) for chain, _ in chains], axis=0)
         self.reference = _unit_columns(mean + 0.2 * self.reference)
