@@ -78,7 +78,11 @@ class Draws:
         return values.reshape(self.chains, len(self) // self.chains, *values.shape[1:])
 
     def dense(self, columns: Array) -> Array:
-        return self.coefficients[:, columns].toarray()
+        matrix, place = self.coefficients, np.full(self.coefficients.shape[1], len(columns))
+        place[columns] = np.arange(len(columns))
+        values = np.zeros((len(self), len(columns) + 1))  # the last column takes all the others
+        values[np.arange(len(self)).repeat(self.sizes), place[matrix.indices]] = matrix.data
+        return values[:, place[columns]]
 
 
 @dataclass

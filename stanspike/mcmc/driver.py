@@ -34,8 +34,6 @@ class _Run:
         self.record = Record(sampler, settings.chains)
         self.latest: list[Batch] = []
         self.steps = self.pace = 0.0  # so far, and lately in an iteration
-        # The shortest run suits the default tolerance; a looser one shortens it in proportion, down to a quarter.
-        self.brevity = min(max(0.01 / settings.tolerance, 0.25), 1.0)
         self.stop = np.zeros(1, dtype=np.int64)
         # Chains stay off the main thread even when there is one worker, which leaves it free to hear Ctrl-C.
         self.pool = ThreadPoolExecutor(min(settings.threads, settings.chains)) if settings.task is None else None
@@ -68,7 +66,10 @@ class _Run:
             self.bar.update(max(0, int(100 * min(done, 1)) - self.bar.n))
 
     def warm_up(self, at_least: int = 0) -> None:
-        rounds = [max(8, int(iterations * self.brevity)) for iterations in _WARM_UP]
+        brevity = self.settings.brevity
+        rounds = [int(iterations * brevity) for iterations in _WARM_UP]
+        if brevity < 0.4 and self.sampler.runs_ahead and self.sampler.p <= 1000:  # tuning would cost more than it saves
+            rounds = [16, 24]
         while sum(rounds) < at_least:
             rounds.append(2 * rounds[-1])
         for iterations in rounds:
@@ -95,11 +96,11 @@ class _Run:
     def until_converged(self) -> Posterior:
         self.warm_up()
         record, tolerance, thin = self.record, self.settings.tolerance, 1
-        draws = 2 * int(_DRAWS_PER_BATCH * self.brevity / 2)
+        draws = 2 * int(_DRAWS_PER_BATCH * self.settings.brevity / 2)
         wanted = _FEWEST_BATCHES
         while self.steps < self.budget or len(record) < (2 if self.settings.max_steps else _FEWEST_BATCHES):
             if len(record) == MOST_BATCHES:
-                errors = record.errors()[1]
+                errors = record.errors[1]
                 record.halve()
                 thin *= 2
                 self.sampler.tune(self.chains, Lesson(record.chain_means(), np.zeros(self.sampler.p), errors))
@@ -108,7 +109,7 @@ class _Run:
             record.add(self.advance(draws, thin, False, batches), draws * thin)
             done, wanted = len(record) / MOST_BATCHES / 10, _FEWEST_BATCHES - len(record)
             if len(record) >= _FEWEST_BATCHES:
-                done = (_MARGIN * tolerance / max(record.errors()[1].max(), 1e-12)) ** 2
+                done = (_MARGIN * tolerance / max(record.errors[1].max(), 1e-12)) ** 2
                 wanted = int(len(record) * (1 / done - 1) / 2)  # half of what seems to remain
                 if done >= 1 and not (result := record.posterior(tolerance)).doubts:
                     return result

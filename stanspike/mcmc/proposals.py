@@ -1,6 +1,7 @@
 """What warm-up learns about where to propose: a weight for each variable, and sets to flip as one."""
 
 from collections.abc import Callable
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,24 @@ class Proposals(NamedTuple):
 
 
 @kernel
+def _weigh(pip: Array, free: Array, focus: Array, scale: float, out: Array, alias: Array, stack: Array) -> float:
+    """Fill ``out`` with the weights, their logs and the alias table's thresholds, and return the weights' sum."""
+    p, odds, count, total = len(pip), 1.0, 0, 1.0
+    for j in range(p):
+        capped = pip[j] if pip[j] < 0.5 else 0.5
+        out[0, j] = capped / (1 - capped) * free[j]
+        odds, count = odds + out[0, j], count + free[j]
+    for j in range(p):
+        out[0, j] = (out[0, j] + 0.1 * odds / count) * focus[j] * scale if free[j] else 0.0
+        total += out[0, j]
+    out[0, p] = 1.0
+    for j in range(p + 1):
+        out[1, j], out[2, j], alias[j] = np.log(out[0, j] + 1e-300), out[0, j] * (p + 1) / total, p
+    _alias_table(out[2], alias, stack)
+    return total
+
+
+@inline
 def _alias_table(threshold: Array, alias: Array, stack: Array) -> None:
     """Turn weights of mean 1 into an alias table, keeping light entries at the stack's foot and heavy at its head."""
     light, heavy = 0, len(stack)
@@ -70,13 +89,14 @@ class Tuner:
     They are capped, as a variable that is nearly always in needs no offers, and floored, so that none is forgotten.
     """
 
-    def __init__(self, selection: Selection, first_guess: Array, resizing: bool = False) -> None:
-        """``first_guess`` ranks the variables, higher first, before anything is known.
+    def __init__(self, selection: Selection, first_guess: Array, resizing: bool = False, effort: float = 1.0) -> None:
+        """``first_guess`` ranks the variables, higher first, before anything is known. ``effort`` scales the
+        number of offers in an iteration.
 
         With ``resizing``, "no variable" weighs about as much as the doubtful members of a model do together. Otherwise
         a large model would spend its offers on swaps, and its size would hardly move.
         """
-        self.free, self.resizing = selection.free, resizing
+        self.free, self.resizing, self.effort = selection.free, resizing, effort
         self.pip = np.empty(len(self.free))
         self.pip[np.argsort(-np.where(self.free, first_guess, -np.inf))] = 1 / np.arange(2, len(self.free) + 2)
         self.recent, self.rounds, self.focus = self.pip, 0, np.ones(len(self.free))
@@ -104,7 +124,7 @@ class Tuner:
     ) -> None:
         """Learn from the latest batches, and from the jumps ``accepted`` for each current set."""
         pip, promise = lesson.pip, lesson.promise
-        self.recent = recent = np.clip(pip.mean(axis=0, dtype=float), 0, 1)
+        self.recent = recent = np.minimum(np.maximum(pip.sum(axis=0, dtype=float) / len(pip), 0), 1)
         self.pip = 0.7 * np.maximum(recent, np.minimum(promise, 0.5)) + 0.3 * self.pip
         self.rounds += 1
         for members, count in zip(self.sets, accepted, strict=False):
@@ -116,22 +136,16 @@ class Tuner:
             self.sets[members] = 1  # outlives older sets that were never accepted
         for members in self.sets.keys() - found:
             self.sets[members] -= self.sets[members] == 1
-        self.proposals = self._build(float(recent[self.free].sum()), float(recent @ (self.focus * (1 - recent))))
+        self.proposals = self._build(float(recent @ self.free), float(recent @ (self.focus * (1 - recent))))
 
     def _build(self, typical_size: float, doubtful: float) -> Proposals:
-        odds = np.minimum(self.pip, 0.5) * self.free
-        odds /= 1 - odds
-        floor = 0.1 * (odds.sum() + 1) / max(self.free.sum(), 1)
-        weight = np.append((odds + floor * self.free) * self.focus / max(doubtful * self.resizing, 1), 1.0)
-        threshold, alias = weight / weight.mean(), np.full(len(weight), len(weight) - 1)
-        _alias_table(threshold, alias, np.empty(len(weight), dtype=np.int64))
-        starts = np.cumsum([0, *map(len, self.sets)])
+        table, (alias, stack) = np.empty((3, len(self.pip) + 1)), np.empty((2, len(self.pip) + 1), dtype=np.int64)
+        total = _weigh(self.pip, self.free, self.focus, 1 / max(doubtful * self.resizing, 1), table, alias, stack)
+        starts = np.array([0, *accumulate(map(len, self.sets))])
         members = np.array([j for members in self.sets for j in members], dtype=np.int64)
         # At large p the scan of all variables dominates a batch, and more offers come almost free.
-        offers = max(min(8 + int(4 * typical_size), _MOST_OFFERS), len(self.free) // 1500)
-        return Proposals(
-            weight, np.log(np.maximum(weight, 1e-300)), float(weight.sum()), threshold, alias, starts, members, offers
-        )
+        offers = max(int(self.effort * min(8 + 4 * typical_size, _MOST_OFFERS)), len(self.free) // 1500)
+        return Proposals(table[0], table[1], total, table[2], alias, starts, members, offers)
 
     def new_tally(self) -> Array:
         """A chain's count of accepted jumps for each set."""
@@ -140,7 +154,7 @@ class Tuner:
 
 def collect_tallies(tallies: list[Array]) -> Array:
     """Sum the chains' tallies and clear them."""
-    total = np.sum(tallies, axis=0)
+    total = sum(tallies[1:], tallies[0].copy())
     for tally in tallies:
         tally[:] = 0
     return total

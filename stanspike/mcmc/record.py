@@ -1,5 +1,7 @@
 """The batches that a run keeps, in bounded memory, and the verdict on them."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..core.draws import Draws, Posterior, Ragged
@@ -34,6 +36,7 @@ class Record:
             np.add.at(sums, starts.repeat(own.draws.sizes) + own.draws.indices, own.means)
         self.sums += list(sums.reshape(count, p) * (count / draws / self.chains))
         self.iterations += [iterations] * count
+        self.__dict__.pop("errors", None)
 
     def halve(self) -> None:
         """Merge the batches in pairs. The first pair goes: a long run has shown that it needed a longer warm-up."""
@@ -44,10 +47,12 @@ class Record:
         self.draws = [[own.every_other(2 * len(own.sizes) // len(self))] for own in joined]
         self.sums = [(self.sums[b] + self.sums[b + 1]) / 2 for b in pairs]
         self.iterations = [self.iterations[b] + self.iterations[b + 1] for b in pairs]
+        self.__dict__.pop("errors", None)
 
     def chain_means(self) -> Array:
         return self.means[:, : len(self)].mean(axis=1)
 
+    @cached_property
     def errors(self) -> tuple[Array, Array, Array]:
         """Inclusion probabilities, their standard errors and the gaps between chains.
 
@@ -60,10 +65,10 @@ class Record:
         return pip, np.sqrt(mcse**2 + unseen), gap
 
     def posterior(self, tolerance: float) -> Posterior:
-        pip, mcse, gap = self.errors()
+        pip, mcse, gap = self.errors
         ragged = Ragged.join([part for chain in self.draws for part in chain])
         draws = Draws.from_ragged(ragged, self.chains, self.sampler.p, self.sampler.scalar_names)
-        result = Posterior(pip, mcse, np.mean(self.sums, axis=0), draws)
+        result = Posterior(pip, mcse, sum(self.sums[1:], self.sums[0]) / len(self), draws)
         apart = gap > max(10 * tolerance, 0.1)
         if apart.any():
             result.doubt(
@@ -90,13 +95,14 @@ def _check_mixing(result: Posterior) -> None:
     """Probabilities can settle before the coefficients and the scales do."""
     draws = result.draws
     likely = np.flatnonzero(result.pip > 0.5)
-    values = r_hat(draws.by_chain(draws.dense(likely)))
+    scalars = [np.log(series) if series.min() > 0 else series for series in draws.scalars.values()]
+    every = r_hat(draws.by_chain(np.column_stack([draws.dense(likely), *scalars])))
+    values = every[: len(likely)]
     if (values > _LARGEST_R_HAT).any():
         result.doubt(
             f"The coefficients of {{}} have not mixed (R-hat up to {values.max():.2f}).",
             likely[_worst_first(values, values > _LARGEST_R_HAT)],
         )
-    for name, series in draws.scalars.items():
-        value = float(r_hat(draws.by_chain(np.log(series) if series.min() > 0 else series)))
+    for name, value in zip(draws.scalars, every[len(likely) :], strict=True):
         if not value <= _LARGEST_R_HAT:
             result.doubt(f"The {name.replace('_', ' ')} has not mixed (R-hat {value:.2f}).")

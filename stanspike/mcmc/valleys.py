@@ -24,7 +24,7 @@ def hidden_groups(groups: Groups, z: Array, open_to_add: Array) -> list[tuple[in
     if len(members) == 0:
         return []
     scores = np.where(members >= 0, z[members], 0.0)
-    synergy = np.einsum("gi,gij,gj->g", scores, inverse, scores) - (scores**2).sum(axis=1)
+    synergy = np.einsum("gi,gi->g", np.einsum("gij,gj->gi", inverse, scores) - scores, scores)
     strong = np.flatnonzero(synergy > _SYNERGY)
     found = []
     for group in strong[np.argsort(-synergy[strong])[:16]]:
@@ -50,7 +50,7 @@ def _prune(inverse: Array, scores: Array) -> Array:
 
 def disputed_sets(pip: Array, free: Array, curvature: Callable[[Array], Array]) -> list[tuple[int, ...]]:
     """What separates each pair of chains, whole and split into the parts that depend on each other."""
-    contested = np.flatnonzero(free & (np.ptp(pip, axis=0) > 0.5))
+    contested = (free & (pip.max(axis=0) - pip.min(axis=0) > 0.5)).nonzero()[0]
     if not 1 < len(contested) <= 200:
         return []
     union = np.union1d(contested, np.flatnonzero(pip.max(axis=0) > 0.5))

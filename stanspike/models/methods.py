@@ -58,7 +58,7 @@ def solve_linear(
         return run_stan(job, problem.design.p, settings, **options)
     if method == "paper":
         return _audited(run_chains(PaperLinearSampler(problem), settings), LinearSampler(problem, joint), settings)
-    return run_chains(LinearSampler(problem, joint), settings)
+    return run_chains(LinearSampler(problem, joint, settings.brevity), settings)
 
 
 def check_general_prior(prior: Prior, what: str, has_noise: bool = False) -> None:

@@ -24,6 +24,13 @@ from .linking import HelperCompiler, KernelCompiler
 Array = np.ndarray[Any, Any]
 Rng = np.random.Generator
 
+
+class TypedRng(np.random.Generator):
+    """A generator that tells numba its type, which numba would otherwise work out in Python at every call."""
+
+    _numba_type_ = numba.typeof(np.random.default_rng(0))
+
+
 _njit: Any = numba.njit  # its stubs omit the wrapper options
 _intrinsic: Any = intrinsic
 _OPTIONS: dict[str, Any] = {

@@ -42,7 +42,7 @@ def padded(count: int) -> int:
 def aligned_zeros(rows: int, width: int) -> Any:
     """A matrix whose lanes do not straddle cache lines."""
     space = np.zeros(rows * width + WIDTH)
-    skip = -space.__array_interface__["data"][0] // 8 % WIDTH
+    skip = -space.ctypes.data // 8 % WIDTH
     return space[skip : skip + rows * width].reshape(rows, width)
 
 

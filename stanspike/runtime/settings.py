@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .compiled import Rng
+from .compiled import Rng, TypedRng
 from .errors import check_count, check_fraction
 from .threads import check_progress, thread_count
 
@@ -45,7 +45,12 @@ class Settings:
             check_progress(progress),
         )
 
+    @property
+    def brevity(self) -> float:
+        """The shortest run suits the default tolerance; a looser one shortens it in proportion, down to a quarter."""
+        return min(max(0.01 / self.tolerance, 0.25), 1.0)
+
     def rng(self, purpose: str, index: int = 0) -> Rng:
         """A stream that depends on the seed, the task and the purpose, never on the thread that asks."""
         key = (self.task or 0, index, *purpose.encode())
-        return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
+        return TypedRng(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))

@@ -15,7 +15,7 @@ from ..protocol import Batch, Lesson, Plan, new_tape
 from ..valleys import dispersed_start, hidden_groups
 from . import loop, survey
 from .state import Chain, Model, new_chain
-from .survey import Survey
+from .survey import NO_ROOM, Room, Survey
 from .switching import NO_MIXTURE
 
 _BULK_PRODUCT = 0.1  # what a product of two entries costs in a matrix product, in the units of ``Held.work``
@@ -41,20 +41,22 @@ class Walker:
     start: Array  # the variables from which its next batch is to build the factor, the ``always`` columns first
     model: Model | None = None  # if it has one of its own
     iterations: int = 0  # since the last tuning
-    survey: Survey | None = None
+    room: Room = NO_ROOM
 
 
 class LinearSampler:
     scalar_names: tuple[str, ...] = ("noise_variance", "slab_variance")
     thin, runs_ahead, mixture = 4, True, NO_MIXTURE
 
-    def __init__(self, problem: LinearProblem, joint: Array | None = None) -> None:
-        """``joint`` ranks the variables by their strength in a fit of all of them, if the caller knows that."""
+    def __init__(self, problem: LinearProblem, joint: Array | None = None, brevity: float = 1.0) -> None:
+        """``joint`` ranks the variables by their strength in a fit of all of them, if the caller knows that. A
+        ``brevity`` below 1 lightens the iterations.
+        """
         self.problem, self.p = problem, problem.design.p
         self.norms = np.sqrt(np.where(problem.design.usable, problem.design.diagonal, 1.0))
         self.marginal = np.abs(problem.response.xty) / self.norms
         self.joint = self._joint_strength() if joint is None else joint
-        self.tuner = Tuner(problem.selection, self.marginal, resizing=True)
+        self.tuner = Tuner(problem.selection, self.marginal, resizing=True, effort=brevity**0.7)
         problem.design.keep_rows(problem.selection.always)
         self._share_out(5.0, 5.0)
 
@@ -72,7 +74,8 @@ class LinearSampler:
         self.bases = bases
         self.place = np.full(self.p, -1)
         self.place[self.surveyed] = np.arange(len(self.surveyed))
-        self.ceilings = np.minimum(0.01 + 7 * q.offers / q.total * q.weight[:-1], 1.0) * (self.place < 0)
+        self.ceilings = np.minimum(0.01 + 7 * q.offers / q.total * q.weight[:-1], 1.0)
+        self.ceilings[self.surveyed] = 0
 
     def _joint_strength(self) -> Array:
         root = joint_root(self.problem.design)
@@ -94,11 +97,12 @@ class LinearSampler:
         iterations, capacity = plan.draws * plan.thin, len(walker.chain.theta)
         # A scan that may have to read X takes two batches, and waits for the first round to cache the likely rows.
         count = self.p if self.problem.design.has_full_gram else (self.p + 1) // 2 * (self.tuner.rounds > 0)
+        count = count if plan.warming else max(int(count * self.tuner.effort), 1)
         between = iterations // min(max(count // 256, 1), iterations)  # long stretches read memory best
         scans = loop.Scans(-(-count // (iterations // between)), between)
-        if walker.survey is None or walker.survey.variables is not self.surveyed:
-            walker.survey = Survey.of(self.surveyed, self.place, self.every, self.bases, capacity)
-        surveying = walker.survey._replace(every=min(self.every, iterations))
+        if walker.room.rows.shape[1] < len(self.surveyed):
+            walker.room = Room.of(2 * len(self.surveyed), capacity)
+        surveying = Survey(self.surveyed, self.place, min(self.every, iterations), 3 * self.bases**2, *walker.room)
         sweep = loop.Sweep(self.tuner.proposals, scans, surveying, self.ceilings, self.tuner.recent, self.mixture)
         tape, pip = new_tape(plan, self.p, capacity, 3), np.zeros((plan.batches, self.p))
         model = walker.model or Model.of(self.problem)
@@ -114,11 +118,12 @@ class LinearSampler:
         tuner.update(lesson, collect_tallies([own.chain.tally for own in chains]), design.block, suspects)
         if not design.has_full_gram:
             self._cache(chains)
-        for own in chains:
-            if (size := own.chain.factor.state["size"][0]) > 2 * WIDTH:
-                fixed, free = np.split(own.chain.factor.active[:size], [len(self.problem.selection.always)])
+        if (size := float(tuner.recent.sum())) > 2 * WIDTH:
+            for own in chains:
+                active = own.chain.factor.active[: own.chain.factor.state["size"][0]]
+                fixed, free = np.split(active, [len(self.problem.selection.always)])
                 own.start = np.append(fixed, free[np.argsort(-tuner.recent[free], kind="stable")])
-        self._share_out(float(tuner.recent.sum()), 1 + float(tuner.recent[tuner.recent < _SURE].sum()))
+        self._share_out(size, 1 + float(tuner.recent[tuner.recent < _SURE].sum()))
 
     def _cache(self, chains: list[Walker]) -> None:
         """Keep the Gram rows that will cost less than the work on columns that they save, judged by the work so far."""

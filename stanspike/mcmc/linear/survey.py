@@ -31,15 +31,23 @@ class Survey(NamedTuple):
     place: Array  # (p,) each variable's among them, or −1
     every: int  # iterations
     kappa: float  # any value is valid; one far above what chance effects add to T gives the least variance
+    rows: Array  # the fields of a chain's ``Room``
+    projected: Array
+    lanes: Array
+
+
+class Room(NamedTuple):
     rows: Array  # the rows named above, by surveyed variable
-    projected: Array  # scratch: R' times the variables' Gram columns, by position
-    lanes: Array  # scratch: eight of those columns
+    projected: Array  # R' times the variables' Gram columns, by position
+    lanes: Array  # eight of those columns
 
     @classmethod
-    def of(cls, variables: Array, place: Array, every: int, bases: float, capacity: int) -> "Survey":
-        width = padded(len(variables))
-        scratch = np.empty((capacity, width)), np.empty((capacity, WIDTH))
-        return cls(variables, place, every, 3 * bases**2, aligned_zeros(_DETERMINANT + 1, width), *scratch)
+    def of(cls, variables: int, capacity: int) -> "Room":
+        width = padded(variables)
+        return cls(aligned_zeros(_DETERMINANT + 1, width), np.empty((capacity, width)), np.empty((capacity, WIDTH)))
+
+
+NO_ROOM = Room(*np.empty((3, 0, 0)))
 
 
 def cost(size: float, bases: float) -> float:
@@ -50,7 +58,7 @@ def cost(size: float, bases: float) -> float:
 @inner
 def _examine_all(m: Model, c: Chain, u: Survey) -> None:
     f, gram, s, count = c.factor, m.gram, factor.size(c.factor), len(u.variables)
-    for place in range(u.rows.shape[1]):
+    for place in range((count + WIDTH - 1) & -WIDTH):
         j = u.variables[place if place < count else 0]
         u.rows[_OWN, place], u.rows[_RESIDUAL, place] = gram.diagonal[j], m.response.xty[j]
         u.rows[_PRIOR, place] = m.selection.log_odds[j] if place < count and f.position[j] < 0 else NEVER

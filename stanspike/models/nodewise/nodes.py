@@ -117,8 +117,13 @@ class Workshop:
         posterior, gain, noise = solve(
             node, resolve_selection(job.prior, others, nothing), replace(job.settings, task=node)
         )
-        kept = posterior.draws.coefficients[np.linspace(0, len(posterior.draws) - 1, DRAWS_KEPT).astype(int)].tocoo()
-        used = np.union1d(posterior.draws.visited, np.flatnonzero(posterior.pip > 0.01))
+        draws = posterior.draws.coefficients
+        chosen = np.arange(DRAWS_KEPT) * (draws.shape[0] - 1) // (DRAWS_KEPT - 1)
+        sizes = posterior.draws.sizes[chosen]
+        entries = np.arange(sizes.sum()) + (draws.indptr[chosen + 1] - sizes.cumsum()).repeat(sizes)
+        columns, is_used = draws.indices[entries], posterior.pip > 0.01
+        is_used[draws.indices] = True
+        used = np.flatnonzero(is_used)
         doubt = " ".join(text.replace("{}", listing(job.names[j] for j in which)) for text, which in posterior.doubts)
         return Node(
             posterior.pip.astype(np.float32),
@@ -127,9 +132,9 @@ class Workshop:
             doubt,
             used,
             (posterior.mean * gain)[used],
-            kept.row.astype(np.int16),
-            kept.col.astype(np.int32),
-            kept.data * gain[kept.col],
+            np.arange(DRAWS_KEPT, dtype=np.int16).repeat(sizes),
+            columns.astype(np.int32),
+            draws.data[entries] * gain[columns],
         )
 
     def _gaussian(self, node: int, selection: Selection, settings: Settings) -> tuple[Posterior, Array, float]:
