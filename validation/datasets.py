@@ -39,6 +39,23 @@ def planted(rng: np.random.Generator, n: int, p: int, s: int, size: float, psi: 
     return X, X @ theta + rng.standard_normal(n), theta
 
 
+def near_copies(rng: np.random.Generator, n: int, p: int, s: int, size: float) -> tuple[np.ndarray, ...]:
+    """As ``planted``, with each effect's column among 150 that are correlated at 0.999, or as many as fit."""
+    X, y, theta = planted(rng, n, p, s, size)
+    width = min(150, p // s)
+    for j in np.flatnonzero(theta):
+        X[:, j + 1 : j + width] = X[:, [j]] + 0.03 * X[:, j + 1 : j + width]
+    return X, y, theta
+
+
+def response(rng: np.random.Generator, family: str, eta: np.ndarray) -> np.ndarray:
+    if family == "binomial":
+        return rng.random(len(eta)) < special.expit(eta)
+    if family in ("poisson", "negative_binomial"):
+        return rng.poisson(np.exp(eta) * (1 if family == "poisson" else rng.gamma(2, 0.5, len(eta))))
+    return eta + (rng.standard_t(4, len(eta)) if family == "student" else rng.standard_normal(len(eta)))
+
+
 def paper_regression(rng: np.random.Generator, n: int, p: int, psi: float) -> tuple[np.ndarray, ...]:
     """The paper's ten effects of ±U(a, a + 1), a = 4√(10 log p / n), here in neighbouring pairs."""
     X, theta = correlated(rng, n, p, psi), np.zeros(p)

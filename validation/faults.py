@@ -6,6 +6,7 @@ from unittest import mock
 
 import numpy as np
 
+from stanspike.mcmc.general import expansion
 from stanspike.mcmc.proposals import Tuner
 from stanspike.reference import exact
 
@@ -20,6 +21,17 @@ def wrong_acceptance_ratio(factor: float = 4.0) -> AbstractContextManager[Any]:
         return proposals
 
     return mock.patch.object(Tuner, "_build", faulty)
+
+
+def wrong_correction(noise: float = 0.5) -> AbstractContextManager[Any]:
+    """Leaps are proposed from a narrower quadratic than the one that their acceptance ratio allows for."""
+    expand = expansion.expand
+
+    def faulty(*arguments: Any) -> Any:
+        model = (quadratic := expand(*arguments)).model
+        return quadratic._replace(model=model._replace(response=model.response._replace(noise=noise)))
+
+    return mock.patch.object(expansion, "expand", faulty)
 
 
 def dropped_determinant() -> AbstractContextManager[Any]:

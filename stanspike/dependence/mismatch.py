@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 from scipy.linalg import lapack, solve_triangular
 
 from ..runtime.compiled import Array
@@ -67,7 +67,9 @@ class Spectrum(NamedTuple):
 
         box = np.log(bounds)
         starts = (np.clip(np.log([1, own, z @ z / (powers[2].sum() + 1) + 1e-6]), *box.T) for own in (1e-4, 0.1))
-        best = min((optimize.minimize(loss, own, jac=True, bounds=box) for own in starts), key=lambda own: own.fun)
+        best = min(
+            (scipy.optimize.minimize(loss, own, jac=True, bounds=box) for own in starts), key=lambda own: own.fun
+        )
         return Noise(*np.exp(best.x).tolist()), float(best.fun)
 
     def given_the_others(self, z: Array, noise: Noise) -> tuple[Array, Array]:

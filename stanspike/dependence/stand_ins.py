@@ -8,7 +8,8 @@ import copy
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from ..likelihoods.base import Family, Observed
 from ..likelihoods.student import bend, row_weights
@@ -78,7 +79,9 @@ class Reweighted(StandIn):
             return value, np.array([1 - pull, by_df - (4 - 0.2 * df) / n]) / 2
 
         before = np.log(self.parameters["degrees_of_freedom"])
-        logs = optimize.minimize(loss, [0.5, before], jac=True, method="L-BFGS-B", bounds=[(-5, 5), (np.log(2), 6)]).x
+        logs = scipy.optimize.minimize(
+            loss, [0.5, before], jac=True, method="L-BFGS-B", bounds=[(-5, 5), (np.log(2), 6)]
+        ).x
         squares, df = squares / (typical * np.exp(logs[0])), float(np.exp(logs[1]))
         weights = row_weights(squares, df)
         self.covariance, self.parameters = replace(self.covariance, variances=1 / weights), {"degrees_of_freedom": df}

@@ -75,8 +75,12 @@ class Family:
         raise NotImplementedError
 
     def information(self, eta: Array, y: Array, parameters: Array) -> Array:
-        """About −∂²ℓ/∂η² for each row of unit weight. It shapes proposals, so an error costs only speed."""
+        """About the expected −∂²ℓ/∂η² for each row of unit weight."""
         raise NotImplementedError
+
+    def curvature(self, eta: Array, y: Array, parameters: Array) -> Array:
+        """The observed, where that differs and is never negative. It shapes proposals, so an error costs only speed."""
+        return self.information(eta, y, parameters)
 
     def sensitivity(self, eta: Array, y: Array, parameters: Array, columns: Array) -> Array:
         """The same for a sandwich variance, so fitted to the data at hand. ``columns`` has the model's as rows."""

@@ -49,6 +49,10 @@ class NegativeBinomial(Family):
     def information(self, eta: Array, y: Array, parameters: Array) -> Array:
         return special.expit(eta + np.log(parameters[0])) / parameters[0]
 
+    def curvature(self, eta: Array, y: Array, parameters: Array) -> Array:
+        odds = eta + np.log(parameters[0])
+        return (y + 1 / parameters[0]) * special.expit(odds) * special.expit(-odds)
+
     def mean(self, eta: Array) -> Array:
         return exp(eta)
 

@@ -48,6 +48,11 @@ def r_hat(values: Array) -> Array:
         return np.full(values.shape[2:], np.inf)
     halves = np.concatenate([values[:, :half], values[:, -half:]])
     halves = halves - halves[0, 0]
-    within, between = halves.var(axis=1, ddof=1).mean(axis=0), halves.mean(axis=1).var(axis=0, ddof=1)
+    return r_hat_of_halves(halves.mean(axis=1), halves.var(axis=1, ddof=1), half)
+
+
+def r_hat_of_halves(means: Array, variances: Array, half: int) -> Array:
+    """From those of each half of each chain, along the first axis."""
+    within, between = variances.mean(axis=0), means.var(axis=0, ddof=1)
     ratio = np.divide(between, within, out=np.where(between > 0, np.inf, 1 / half), where=within > 0)
     return np.sqrt((half - 1) / half + ratio)

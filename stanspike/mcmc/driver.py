@@ -16,7 +16,8 @@ from ..runtime.threads import is_shown, progress_bar
 from .protocol import Batch, Lesson, Plan, Sampler
 from .record import MOST_BATCHES, Record
 
-#: The default budget of steps for each chain. A step is about a quarter of a microsecond; a dear one counts as several.
+#: The default budget of steps for each chain, which a dear warm-up raises up to fourfold. A step is about a third of a
+#: microsecond; dearer work counts as several.
 MAX_STEPS = 100_000_000
 _STEPS_A_CALL = 500_000  # several cheap batches are run at once, up to this
 _WARM_UP = (32, 32, 64, 128)  # iterations in each round
@@ -78,8 +79,9 @@ class _Run:
             pip = np.concatenate([batch.pip for batch in batches])
             self.sampler.tune(self.chains, Lesson(pip, promise / len(batches)))
             self.show(0, "Warming up")
-            if self.steps > self.budget / 2:
+            if self.steps > (self.settings.max_steps or 4 * MAX_STEPS) / 2:
                 break
+        self.budget = self.settings.max_steps or int(min(max(MAX_STEPS, 12 * self.steps), 4 * MAX_STEPS))
 
     def fixed(self, draws: int) -> Posterior:
         thin = self.sampler.thin

@@ -158,8 +158,3 @@ def collect_tallies(tallies: list[Array]) -> Array:
     for tally in tallies:
         tally[:] = 0
     return total
-
-
-def scan_length(p: int, iterations: int, offers: int) -> int:
-    """Variables to scan in each iteration: a quarter as many as are offered, and enough to see all in one batch."""
-    return max(offers // 4, -(-p // iterations))

@@ -91,12 +91,18 @@ class Fit(Forecasts):
     def family(self) -> str:
         return "custom" if self._family is None else self._family.name
 
+    @cached_property
+    def _found_spreads(self) -> dict[float, dict[str, Array]]:
+        return {}
+
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """One row a variable: ``pip``, ``mcse``, and the coefficient's ``mean``, ``sd``, ``lower`` and ``upper``.
 
         The interval is equal-tailed and includes the mass at zero. Methods that run chains add ``r_hat``.
         """
-        table = summaries.spread_table(self._draws, level)
+        if (level := check_fraction("level", level)) not in self._found_spreads:
+            self._found_spreads[level] = summaries.spread_table(self._draws, level)
+        table = dict(self._found_spreads[level])
         if self.approximate or self.method == "exact":
             del table["r_hat"]
         return pd.DataFrame(

@@ -26,6 +26,17 @@ def _widened(members: list[int], allowed: Array, closeness: Array, close: Array)
     return members
 
 
+def _as_bits(by_column: sparse.csr_array) -> Array:
+    """For each column, the draws that hold it."""
+    entries, bits = by_column.tocoo(), np.zeros((by_column.shape[0], by_column.shape[1] // 64 + 1), dtype=np.uint64)
+    np.bitwise_or.at(bits, (entries.row, entries.col // 64), np.uint64(1) << (entries.col % 64).astype(np.uint64))
+    return bits
+
+
+def _share_held(bits: Array, count: int) -> float:
+    return int(np.bitwise_count(np.bitwise_or.reduce(bits)).sum()) / count
+
+
 def credible_sets(included: sparse.csr_array, correlation: Array, level: float, purity: float) -> list[list[int]]:
     """Disjoint sets of columns, each with an included member in a share ``level`` of the draws.
 
@@ -38,15 +49,16 @@ def credible_sets(included: sparse.csr_array, correlation: Array, level: float, 
     """
     count, by_column = included.shape[0], sparse.csr_array(included.T, dtype=float)
     totals, close = np.diff(by_column.indptr), np.abs(correlation) >= purity
+    bits = _as_bits(by_column)
     unused, sets = np.ones(len(totals), dtype=bool), []
     for seed in np.argsort(-totals, kind="stable"):
-        allowed, members, missed, choice = unused & close[seed], [], np.ones(count), seed
-        if not unused[seed] or totals[allowed].sum() < level * count or (allowed @ by_column > 0).mean() < level:
+        allowed, members, held, choice = unused & close[seed], [], bits[seed], seed
+        if not unused[seed] or totals @ allowed < level * count or _share_held(bits[allowed], count) < level:
             continue
         while True:
             members.append(int(choice))
-            missed[by_column.indices[by_column.indptr[choice] : by_column.indptr[choice + 1]]] = 0
-            if missed.sum() <= (1 - level) * count:
+            held = held | bits[choice]
+            if count - int(np.bitwise_count(held).sum()) <= (1 - level) * count:
                 if len(members) > 10:
                     wider = _widened(members, allowed, np.abs(correlation[seed]), close)
                     arbitrary = totals[wider[len(members) :]].sum() > 0.2 * count
@@ -55,9 +67,10 @@ def credible_sets(included: sparse.csr_array, correlation: Array, level: float, 
                 unused[members] = False
                 break
             allowed &= close[choice]
-            filling = allowed * (by_column @ missed)
-            choice = (filling**2 / np.maximum(totals, 1)).argmax()
-            if missed.sum() - filling.sum() > (1 - level) * count:
+            open_ = np.flatnonzero(allowed)
+            filling = np.bitwise_count(bits[open_] & ~held).sum(axis=1)
+            choice = open_[(filling**2 / np.maximum(totals[open_], 1)).argmax()]
+            if count - int(np.bitwise_count(held | np.bitwise_or.reduce(bits[open_])).sum()) > (1 - level) * count:
                 break
     return sets
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.draws import Draws
-from ..mcmc.diagnostics import r_hat
+from ..mcmc.diagnostics import r_hat, r_hat_of_halves
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError, check_fraction
 
@@ -13,18 +13,34 @@ def tails(level: float) -> list[float]:
     return [tail, 1 - tail]
 
 
+def _rare_spreads(draws: Draws, columns: Array) -> tuple[Array, Array]:
+    """Standard deviations and R-hats from sums of the entries. That loses no digits where most draws are 0."""
+    entries, length = draws.coefficients[:, columns].tocoo(), len(draws) // draws.chains
+    half, (chain, step) = length // 2, np.divmod(entries.row.astype(np.int64), length)
+    part = 3 * chain + (step >= half) + (step >= length - half)  # an odd draw in the middle is in neither half
+    sums, squares = (
+        np.bincount(part * len(columns) + entries.col, own, 3 * draws.chains * len(columns)).reshape(-1, len(columns))
+        for own in (entries.data, entries.data**2)
+    )
+    sd = np.sqrt(squares.sum(axis=0) / len(draws) - (sums.sum(axis=0) / len(draws)) ** 2)
+    if half < 2:
+        return sd, np.full(len(columns), np.inf)
+    sums, squares = (np.concatenate([own[::3], own[2::3]]) for own in (sums, squares))
+    return sd, r_hat_of_halves(sums / half, np.maximum(squares - sums**2 / half, 0) / (half - 1), half)
+
+
 def spread_table(draws: Draws, level: float) -> dict[str, Array]:
     """Standard deviation, equal-tailed interval and R-hat of each coefficient."""
-    p, visited, probabilities = draws.coefficients.shape[1], draws.visited, tails(level)
+    p, probabilities = draws.coefficients.shape[1], tails(level)
     table = {"sd": np.zeros(p), "lower": np.zeros(p), "upper": np.zeros(p), "r_hat": np.ones(p)}
-    by_column = draws.coefficients.tocsc()
-    for columns in np.array_split(visited, 1 + len(visited) * len(draws) // 2**21):
-        values = by_column[:, columns].toarray()
+    share = np.bincount(draws.coefficients.indices, minlength=p) / len(draws)
+    common = np.flatnonzero(share >= probabilities[0] / 2)  # the others' intervals are 0
+    if len(rare := np.setdiff1d(np.flatnonzero(share), common)):
+        table["sd"][rare], table["r_hat"][rare] = _rare_spreads(draws, rare)
+    for columns in np.array_split(common, 1 + len(common) * len(draws) // 2**21):
+        values = draws.dense(columns)
         table["sd"][columns], table["r_hat"][columns] = values.std(axis=0), r_hat(draws.by_chain(values))
-        common = (values != 0).mean(axis=0) >= probabilities[0] / 2
-        table["lower"][columns[common]], table["upper"][columns[common]] = np.quantile(
-            values[:, common], probabilities, 0
-        )
+        table["lower"][columns], table["upper"][columns] = np.quantile(values, probabilities, 0)
     return table
 
 

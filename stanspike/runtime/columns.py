@@ -31,6 +31,9 @@ class Columns(NamedTuple):
     copies: Array  # for each column, the address of a contiguous copy of it, or 0
 
 
+NO_COLUMNS = Columns(0, 0, 0, 0, 0, 0, 0, 0, np.empty(0), np.empty(0), np.empty(0), np.empty(0, dtype=np.int64))
+
+
 def readable(matrix: Any) -> Any:
     """The matrix itself if kernels can read it where it lies, else the smallest conversion that they can."""
     if sparse.issparse(matrix):

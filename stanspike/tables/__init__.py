@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ..runtime.errors import InputError, listing, warn
-from . import formats, layout, text, values
+from . import formats, layout, regular, text, values
 
 
 @dataclass
@@ -27,6 +27,13 @@ def matched(wanted: Collection[str], columns: Collection[str]) -> list[str]:
     return [own[0] if len(own) == 1 else name for name, own in zip(wanted, alike, strict=True)]
 
 
+def _read_regular(content: bytes, hints: Hints) -> pd.DataFrame | None:
+    if hints.decimal == "," or (file := regular.recognize(content, hints.encoding, hints.delimiter)) is None:
+        return None
+    names = layout.tidy(file.header)
+    return regular.read(file, matched(hints.categorical, names), matched(hints.unused, names))
+
+
 def read_table(path: str, hints: Hints) -> pd.DataFrame:
     """The table, indexed by line or row number so that errors can name the place. ``"-"`` is standard input."""
     content = formats.read_bytes(path)
@@ -35,6 +42,8 @@ def read_table(path: str, hints: Hints) -> pd.DataFrame:
         return frame.astype({name: "category" for name in matched(hints.categorical, frame.columns) if name in frame})
     if formats.is_workbook(content):
         rows, delimiter, unit = formats.sheet_rows(content, hints.sheet), "", "row"
+    elif (plain := _read_regular(content, hints)) is not None:
+        return layout.without_totals(plain)
     else:
         (rows, delimiter), unit = text.split(text.decode(content, hints.encoding), hints.delimiter), "line"
     del content

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,10 @@ SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average)\b:?"
 
 def _filled(row: list[str]) -> int:
     return len(row) - row.count("")
+
+
+def is_rule(row: list[str]) -> bool:
+    return re.fullmatch(r"[-=:+ ]*[-=]{3}[-=:+ ]*", "".join(row[:9])) is not None
 
 
 def _is_note(row: list[str], width: int) -> bool:
@@ -51,7 +56,7 @@ def _check_is_header(header: list[str], cells: Array, place: str) -> None:
 def find_table(rows: Rows, unit: str) -> tuple[list[str], list[int], Array]:
     """The columns' names, the rows' numbers in the file, and the cells."""
     rows = [(number, own) for number, row in rows if any(own := [cell.strip() for cell in row])]
-    rows = [(number, row) for number, row in rows if not re.fullmatch(r"[-=:+ ]*[-=]{3}[-=:+ ]*", "".join(row[:9]))]
+    rows = [(number, row) for number, row in rows if not is_rule(row)]
     if not rows:
         raise InputError("The file is empty.")
     sample = [row for _, row in rows[:200]]
@@ -92,15 +97,19 @@ def find_table(rows: Rows, unit: str) -> tuple[list[str], list[int], Array]:
         cells[k] = row[: len(header)]
     if body:
         _check_is_header(header, cells, f"{unit} {header_number}")
-    names, kept = _named_columns(header, cells)
-    return names, [number for number, _ in body], cells[:, kept]
+    kept = named_columns(names := tidy(header), cells.T.__getitem__)
+    return [names[j] for j in kept], [number for number, _ in body], cells[:, kept]
 
 
-def _named_columns(header: list[str], cells: Array) -> tuple[list[str], list[int]]:
-    names = [re.sub(r"^'(?=[=+\-@])", "", " ".join(name.split())) for name in header]
-    present = [j for j, name in enumerate(names) if name or any(cells[:, j])]
+def tidy(header: list[str]) -> list[str]:
+    return [re.sub(r"^'(?=[=+\-@])", "", " ".join(name.split())) for name in header]
+
+
+def named_columns(names: list[str], cells: Callable[[int], Array]) -> list[int]:
+    """The positions of the columns to keep. ``cells`` is asked only for those with no name."""
+    present = [j for j, name in enumerate(names) if name or any(cells(j))]
     if not names[present[0]]:
-        if len(set(labels := cells[:, present[0]])) < len(labels):
+        if len(set(labels := cells(present[0]))) < len(labels):
             raise InputError("The first column has no name, and its repeated values cannot be row names. Name it.")
         warn("The first column has no name, and is taken for row names.")
         present = present[1:]
@@ -108,7 +117,7 @@ def _named_columns(header: list[str], cells: Array) -> tuple[list[str], list[int
         if not names[j]:
             raise InputError(f"Column {j + 1} has values but no name in the header.")
     check_unique([names[j] for j in present], "The file")
-    return [names[j] for j in present], present
+    return present
 
 
 def without_totals(frame: pd.DataFrame) -> pd.DataFrame:
@@ -120,9 +129,10 @@ def without_totals(frame: pd.DataFrame) -> pd.DataFrame:
         isinstance(cell, str) and SUMMARY.fullmatch(cell) and not (above[name] == cell).any()
         for name, cell in last.items()
     )
-    numbers = frame.select_dtypes("number").dropna(axis=1).to_numpy()
-    sums = numbers[:-1].sum(axis=0)
-    if labelled or (np.count_nonzero(sums) > 1 and np.allclose(numbers[-1], sums, rtol=1e-3, atol=0)):
+    numbers = frame.select_dtypes("number").to_numpy()
+    whole = ~np.isnan(numbers).any(axis=0)
+    sums = numbers[:-1].sum(axis=0)[whole]
+    if labelled or (np.count_nonzero(sums) > 1 and np.allclose(numbers[-1, whole], sums, rtol=1e-3, atol=0)):
         warn(f"Skipped {frame.index.name} {frame.index[-1]}, which sums up the rows above it.")
         return without_totals(above.infer_objects())
     return frame

@@ -32,6 +32,7 @@ _CODE_PAGES = [
     "cp949",
     "big5",
 ]
+SAMPLE = 2**21  # characters that decide the dialect
 _DELIMITERS = "\t;|, "  # among equally regular ones the earlier wins, as commas and spaces also occur inside numbers
 
 
@@ -98,7 +99,7 @@ def decode(content: bytes, encoding: str | None) -> str:
     return re.sub("\r\r?\n?", "\n", text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a\0"))
 
 
-def _rows(text: str, delimiter: str, quote: str) -> Iterator[tuple[int, list[str]]]:
+def rows(text: str, delimiter: str, quote: str) -> Iterator[tuple[int, list[str]]]:
     lines = map(str.strip, io.StringIO(text.replace("\t", " "))) if delimiter == " " else io.StringIO(text)
     reader, number = csv.reader(lines, delimiter=delimiter, quotechar=quote, skipinitialspace=True), 1
     try:
@@ -112,7 +113,7 @@ def _rows(text: str, delimiter: str, quote: str) -> Iterator[tuple[int, list[str
 def _regularity(sample: str, delimiter: str, quote: str) -> float:
     """The share of the first lines that have the commonest number of fields, if that is more than one."""
     try:
-        widths = [len(row) for _, row in islice(_rows(sample, delimiter, quote), 200) if any(row)]
+        widths = [len(row) for _, row in islice(rows(sample, delimiter, quote), 200) if any(row)]
     except InputError:
         return 0
     width, count = max(Counter(widths).items(), key=lambda item: item[::-1], default=(0, 0))
@@ -120,19 +121,27 @@ def _regularity(sample: str, delimiter: str, quote: str) -> float:
     return (count + rows_named / 2) / len(widths) * (0.5 if delimiter == " " else 1) if width > 1 else 0
 
 
-def split(text: str, delimiter: str | None) -> tuple[Rows, str]:
-    """csv.Sniffer is misled by titles and decimal commas, so each delimiter is tried with the csv reader itself."""
-    if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text):
-        text, delimiter = text[declared.end() - 1 :], delimiter or declared[1]
-    sample = text[: 2**21]
+def dialect(text: str, delimiter: str | None) -> tuple[str, str]:
+    """The delimiter and the quotation mark.
+
+    csv.Sniffer is misled by titles and decimal commas, so each delimiter is tried with the csv reader itself.
+    """
+    sample = text[:SAMPLE]
     quote = "'" if '"' not in sample and re.search(r"^'[^'\n]*'[,;\t|] ?'", sample, re.MULTILINE) else '"'
     delimiter = {"tab": "\t", r"\t": "\t", "space": " "}.get(delimiter or "", delimiter)
     if delimiter is None:
-        scores = {candidate: _regularity(sample, candidate, quote) for candidate in _DELIMITERS}
+        scores = {candidate: candidate in sample and _regularity(sample, candidate, quote) for candidate in _DELIMITERS}
         delimiter = max(scores, key=scores.__getitem__) if any(scores.values()) else ","
     if len(delimiter) != 1 or delimiter in '"\n':
         raise InputError(f"--delimiter must be one character, 'tab' or 'space', not {delimiter!r}.")
+    return delimiter, quote
+
+
+def split(text: str, delimiter: str | None) -> tuple[Rows, str]:
+    if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text):
+        text, delimiter = text[declared.end() - 1 :], delimiter or declared[1]
+    delimiter, quote = dialect(text, delimiter)
     check_cells(
         text.count("\n") + (sum(1 for _ in re.finditer(" +", text)) if delimiter == " " else text.count(delimiter))
     )
-    return list(_rows(text, delimiter, quote)), delimiter
+    return list(rows(text, delimiter, quote)), delimiter

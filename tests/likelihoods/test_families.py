@@ -1,5 +1,6 @@
 """The general engine and its families, against quadrature and Stan."""
 
+import functools
 import itertools
 
 import numba
@@ -14,6 +15,7 @@ from scipy import optimize, special, stats
 import stanspike as ss
 from stanspike.cli import main
 from stanspike.core import vector_math
+from stanspike.mcmc.general import expansion
 from validation import faults
 from validation.datasets import correlated
 
@@ -42,6 +44,7 @@ def pointwise(family, eta, log_parameter):
     return np.log(0.21) - log_parameter - np.maximum(0.3 * (y - eta), -0.7 * (y - eta)) / np.exp(log_parameter)
 
 
+@functools.cache
 def quadrature(family):
     """Inclusion probabilities and means, on a grid over the intercept, the coefficients and the family's parameter."""
     extra, y = family in ("negative_binomial", "quantile"), RESPONSES[family]
@@ -99,6 +102,34 @@ def test_matches_quadrature(family):
         assert (np.abs(fit.coef - mean) < 0.1 * fit.summary()["sd"]).all()
     with faults.wrong_acceptance_ratio(2):
         assert z_scores(fit_family(family), pip, 0.001).max() > 8
+
+
+@pytest.mark.parametrize("family", RESPONSES)
+def test_leaps_are_exact_where_the_likelihood_is_far_from_quadratic(family, monkeypatch):
+    monkeypatch.setattr(expansion, "FEWEST_ROWS", 1)
+    monkeypatch.setattr(expansion, "exact_share", lambda *_: 0.002)
+    (pip, mean), fit = quadrature(family), fit_family(family)
+    assert z_scores(fit, pip, 0.001).max() < 4
+    assert (np.abs(fit.coef - mean) < 0.1 * fit.summary()["sd"]).all()
+    with faults.wrong_correction():
+        assert z_scores(fit_family(family), pip, 0.001).max() > 8
+
+
+@pytest.mark.parametrize(("family", "intercept"), [("binomial", True), ("poisson", False), ("student", True)])
+def test_leaps_agree_with_the_plain_moves_and_cost_less(family, intercept, monkeypatch):
+    rng = np.random.default_rng(2)
+    Z = correlated(rng, 600, 450, 0.8)  # more columns than the stand-in's dense block holds
+    eta = Z[:, [5, 200, 440]] @ [0.5, 0.3, -0.15]
+    y = {"binomial": rng.random(600) < special.expit(eta), "poisson": rng.poisson(np.exp(eta))}
+    y = y.get(family, eta + rng.standard_t(3, 600))
+    options = {"always": [7], "intercept": intercept, "temperature": 1, "checks": False, "tolerance": 0.015}
+    leaping = ss.regress(Z, y, family, seed=0, **options)
+    monkeypatch.setattr(expansion, "FEWEST_ROWS", 10**9)
+    plain = ss.regress(Z, y, family, seed=1, **options)
+    assert z_scores(leaping, plain.pip, np.maximum(plain.pip_mcse, 0.001)).max() < 4.5
+    ours, theirs = leaping.parameter_draws(), plain.parameter_draws()
+    assert (np.abs(ours.mean() - theirs.mean()) < 0.25 * theirs.std()).all()
+    assert leaping.info["steps"] < plain.info["steps"] / 2
 
 
 @pytest.mark.parametrize("family", RESPONSES)

@@ -15,6 +15,7 @@ PROBE = """
 import ctypes
 from stanspike.likelihoods.binomial import _rows
 eta, y, weights, score = ((ctypes.c_double * 1)(value) for value in (0, 0, 1, 0))
+_rows = _rows.compiled
 print(round(_rows.ctypes(1, eta, y, weights, eta, 0, score), 3), _rows.cache_hits)
 """
 

@@ -10,9 +10,9 @@ import stanspike as ss
 
 from .. import datasets
 from .common import markdown, timed
-from .linear import REFERENCES
 
-SEEDS = 30
+REFERENCES = ("diabetes64", "eyedata", "n3finemapping", "riboflavin")
+SEEDS = 20
 
 
 def _honesty(name: str) -> dict[str, object]:
@@ -39,14 +39,15 @@ def _prediction(name: str) -> float:
 
 
 def _noise(p: int) -> float:
-    data = (np.random.default_rng([p, seed]).standard_normal((100, p + 1)) for seed in range(200))
+    data = (np.random.default_rng([p, seed]).standard_normal((100, p + 1)) for seed in range(100))
     return float(np.mean([timed(ss.regress, Z[:, 1:], Z[:, 0], seed=0)[0].pip.max() for Z in data]))
 
 
 def run() -> str:
     ratios = {name: _prediction(name) for name in ("diabetes64", "eyedata", "riboflavin", "fls_growth", "uscrime_log")}
     ratios["geometric mean"] = float(np.exp(np.log(list(ratios.values())).mean()))
-    return f"""Inclusion probabilities against the same references, over {SEEDS} seeds:
+    return f"""Inclusion probabilities under `Prior(5/p, slab_variance=1)`, against very long runs of a separate \
+sampler, over {SEEDS} seeds:
 
 {markdown([_honesty(name) for name in REFERENCES])}
 
@@ -54,6 +55,6 @@ Five-fold squared error under the default prior, relative to `LassoCV` on standa
 
 {markdown([ratios])}
 
-The largest probability on pure noise at n = 100, averaged over 200 data sets:
+The largest probability on pure noise at n = 100, averaged over 100 data sets:
 
 {markdown([{f"p = {p}": _noise(p) for p in (5, 50, 1000)}])}"""

@@ -4,7 +4,6 @@ import json
 import multiprocessing
 import os
 import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -60,45 +59,12 @@ def markdown(rows: list[dict[str, Any]]) -> str:
 
 
 def run_peer(script: str, matrix: np.ndarray, *arguments: Any) -> dict[str, Any]:
-    """Give a peer a matrix (raw float64, by column) and read the JSON on its last line. It times itself."""
-    program = ["Rscript"] if script.endswith(".R") else [os.environ.get("MILLIPEDE_PYTHON", sys.executable)]
+    """Give an R script a matrix (raw float64, by column) and read the JSON on its last line. It times itself."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "matrix"
         np.asarray(matrix, dtype=float).T.tofile(path)
-        command = [*program, str(PEERS / script), str(path), *map(str, (*matrix.shape, *arguments))]
+        command = ["Rscript", str(PEERS / script), str(path), *map(str, (*matrix.shape, *arguments))]
         done = subprocess.run(command, capture_output=True, text=True, env=os.environ | ONE_THREAD, check=False)
     if done.returncode:
         raise RuntimeError(f"{script} failed; docs/development.md says how to install the peers.\n{done.stderr}")
     return json.loads(done.stdout.splitlines()[-1])
-
-
-def beside_millipede(name: str, X: Any, y: Any, family: str, truth: np.ndarray, iterations: int) -> dict[str, Any]:
-    """millipede's median time and error, and the first of our ever longer runs whose median error is no larger."""
-    X, p = np.asarray(X, dtype=float), X.shape[1]
-    matrix = np.column_stack([y, (X - X.mean(axis=0)) / X.std(axis=0)])
-    runs = [run_peer("run_millipede.py", matrix, family, iterations, seed) for seed in range(3)]
-    peer_time = np.median([run["seconds"] for run in runs])
-    peer_error = np.median([np.abs(np.array(run["pip"]) - truth).max() for run in runs])
-
-    def ours(**options: Any) -> tuple[float, float]:
-        fits = [
-            timed(ss.regress, X, y, family, ss.Prior(5 / p, slab_variance=1), seed=seed, n_jobs=1, **options)
-            for seed in range(9)
-        ]
-        return np.median([t for _, t in fits]), np.median([np.abs(f.pip.to_numpy() - truth).max() for f, _ in fits])
-
-    for draws in (2 ** np.arange(5, 17, 0.5)).astype(int):
-        seconds, error = ours(draws=draws, chains=2)
-        if error <= peer_error:
-            break
-    default_seconds, default_error = ours()
-    return {
-        "data": name,
-        "millipede, s": peer_time,
-        "its error": peer_error,
-        "stanspike, s": seconds,
-        "our error": error,
-        "times sooner": peer_time / seconds,
-        "default run, s": default_seconds,
-        "default error": default_error,
-    }

@@ -7,7 +7,7 @@ import stanspike as ss
 from .. import datasets, loci
 from .common import markdown, run_peer, timed
 
-RESPONSES = 200
+RESPONSES = 100
 
 
 def _score(name: str, sets: list[list[list[int]]], truths: list[set[int]], seconds: list[float]) -> dict[str, object]:

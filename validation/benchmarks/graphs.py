@@ -1,7 +1,6 @@
 """Graphical models"""
 
 import numpy as np
-import pandas as pd
 from sklearn.covariance import GraphicalLassoCV
 
 import stanspike as ss
@@ -9,7 +8,7 @@ import stanspike as ss
 from .. import datasets
 from .common import in_new_process, markdown, run_peer, timed
 
-P, N, REPEATS = 200, 400, 2
+P, N = 200, 400
 
 
 def scores(found: np.ndarray, truth: np.ndarray) -> dict[str, float]:
@@ -21,14 +20,17 @@ def scores(found: np.ndarray, truth: np.ndarray) -> dict[str, float]:
 def _one(kind: str, seed: int) -> list[dict[str, object]]:
     Z, precision = datasets.graph(np.random.default_rng(seed), kind, N, P)
     graph, seconds = timed(ss.graph, Z, seed=seed)
-    lasso, lasso_seconds = timed(GraphicalLassoCV().fit, Z)
+    alone = timed(ss.graph, Z, seed=seed, n_jobs=1)[1]
     listed = np.zeros((P, P), dtype=bool)
     listed[*(graph.nodes.index.get_indexer(graph.edges(0.1)[end]) for end in ("source", "target"))] = True
     found = {
         "stanspike, probability over 0.5": (graph.edge_probability.to_numpy() > 0.5, seconds),
         "stanspike, `edges(fdr=0.1)`": (listed, seconds),
-        "GraphicalLassoCV": (lasso.precision_ != 0, lasso_seconds),
+        "stanspike on one core": (graph.edge_probability.to_numpy() > 0.5, alone),
     }
+    if kind == "random":
+        lasso, lasso_seconds = timed(GraphicalLassoCV().fit, Z)
+        found["GraphicalLassoCV"] = lasso.precision_ != 0, lasso_seconds
     for name, peer in run_peer("graphs.R", Z).items():
         found[name] = np.isin(np.arange(P * P), peer["edges"]).reshape(P, P), peer["seconds"]
     return [
@@ -47,10 +49,7 @@ def large() -> dict[str, object]:
 
 def run() -> str:
     ss.graph(np.random.default_rng(0).standard_normal((50, 5)))  # load the kernels
-    rows = pd.DataFrame(
-        [row for kind in ("random", "band", "hub") for seed in range(REPEATS) for row in _one(kind, seed)]
-    )
-    table = rows.groupby(["graph", "method"], sort=False).mean().reset_index()
+    rows = [row for kind in ("random", "band", "hub") for row in _one(kind, 0)]
     stocks, seconds = timed(ss.graph, datasets.stock_returns(), seed=0)
     sector = datasets.table("stock_info")["sector"].to_numpy()
     i, j = np.nonzero(np.triu(stocks.edge_probability.to_numpy() > 0.5))
@@ -61,10 +60,10 @@ def run() -> str:
     missed = ", ".join(sorted("–".join(sorted(pair)) for pair in known.difference(pairs)))
     strongest = sum(pairs[k] in known for k in np.argsort(-edges["partial_correlation"].abs().to_numpy())[:10])
     big = in_new_process(large)
-    return f"""p = {P}, n = {N}, means of {REPEATS} graphs of each kind, every package with its defaults. stanspike \
+    return f"""p = {P}, n = {N}, one graph of each kind, every package with its defaults. stanspike \
 and scikit-learn have both cores; the R packages use one.
 
-{markdown(table.to_dict("records"))}
+{markdown(rows)}
 
 - **Stocks** (452 stocks, normal scores of log returns, {seconds:.0f} s, {stocks.nodes["converged"].sum()} nodes \
 converged): {(sector[i] == sector[j]).mean():.1%} of the {len(i)} edges with probability over 0.5 join stocks of \

@@ -1,31 +1,53 @@
-"""Linear regression beside millipede and susieR"""
+"""Linear regression beside susieR and BMS"""
+
+from typing import Any
 
 import numpy as np
 
 import stanspike as ss
 
 from .. import datasets
-from .common import beside_millipede, markdown, run_peer, timed
+from .common import markdown, run_peer, timed
 
-REFERENCES = ("diabetes64", "eyedata", "n3finemapping", "riboflavin")
+BMS_ITERATIONS = 50_000
+
+
+def _beside_susie(name: str, X: Any, y: Any, repeats: int) -> dict[str, object]:
+    fits = [timed(ss.regress, X, y, seed=seed, n_jobs=1) for seed in range(5)]
+    ours = np.median([seconds + timed(fit.credible_sets)[1] for fit, seconds in fits])
+    susie = np.median(run_peer("susie.R", np.column_stack([y] * repeats + [X]), repeats)["seconds"])
+    return {"data": name, "n": len(y), "p": X.shape[1], "stanspike, s": ours, "susieR, s": susie, "ratio": ours / susie}
+
+
+def _beside_bms(name: str) -> dict[str, object]:
+    X, y = datasets.regression(name)
+    prior = ss.Prior(5 / X.shape[1], "g", len(y))
+    truth = timed(ss.regress, X, y, prior=prior, tolerance=0.002, seed=99)[0].pip.to_numpy()
+    fits = [timed(ss.regress, X, y, prior=prior, seed=seed, n_jobs=1) for seed in range(9)]
+    peers = [run_peer("bms.R", np.column_stack([y, X]), 5, BMS_ITERATIONS, seed) for seed in range(3)]
+    row, costs = {"data": name}, []
+    for label, runs in {
+        "stanspike": [(fit.pip.to_numpy(), seconds) for fit, seconds in fits],
+        "BMS": [(own["pip"], own["seconds"]) for own in peers],
+    }.items():
+        errors, seconds = np.array([pip for pip, _ in runs]) - truth, np.mean([own for _, own in runs])
+        row |= {f"{label}, s": seconds, f"{label}, largest error": np.abs(errors).max(axis=1).mean()}
+        costs.append((errors**2).sum(axis=1).mean() * seconds)
+    return row | {"times as efficient": costs[1] / costs[0]}
 
 
 def run() -> str:
     X, y = datasets.regression("n3finemapping")
-    ss.regress(X, y, seed=0)  # load the kernels
-    rows = [
-        beside_millipede(
-            name, *datasets.regression(name), "gaussian", datasets.table(f"reference/{name}")["pip"].to_numpy(), 20_000
-        )
-        for name in REFERENCES
-    ]
-    susie = np.median(run_peer("susie.R", np.column_stack([y] * 5 + [X]), 5)["seconds"])
-    ours = np.median([timed(ss.regress, X, y, seed=seed, n_jobs=1)[1] for seed in range(5)])
-    return f"""One thread each, set-up included, under `Prior(5/p, slab_variance=1)`. The error is the largest over \
-the inclusion probabilities, against very long runs of a separate sampler. millipede runs 20,000 iterations (median \
-of 3 seeds). stanspike runs two chains, lengthened by steps of √2 until its median error over 9 seeds is no larger.
+    timed(ss.regress, X, y, seed=0)  # load the kernels
+    hard = np.load(datasets.DATA / "genetics" / "unmappable.npz")
+    rows = [_beside_susie("n3finemapping", X, y, 5), _beside_susie("unmappable", hard["X"], hard["y"], 3)]
+    return f"""Default fits to real genotypes with their credible sets, on one thread each (medians of 3 to 5). \
+susieR is a variational approximation, here with L = 10.
 
 {markdown(rows)}
 
-A default fit of n3finemapping takes {ours:.2f} s on one thread, and susieR with L = 10 takes {susie:.2f} s: a ratio \
-of {ours / susie:.2f} (medians of 5)."""
+BMS samples the same posterior as `Prior(5/p, "g", n)`. It makes {BMS_ITERATIONS:,} iterations (3 seeds), and \
+stanspike a default run on one thread (9 seeds). Errors are in the inclusion probabilities, against a stanspike run \
+to a tolerance of 0.002. Efficiency is the inverse of summed squared error times seconds.
+
+{markdown([_beside_bms(name) for name in ("fls_growth", "diabetes64", "eyedata")])}"""

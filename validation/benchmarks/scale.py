@@ -45,7 +45,10 @@ def _write_genotypes(path: str) -> None:
 
 def dense() -> dict[str, object]:
     X, y, _ = datasets.planted(np.random.default_rng(0), 1000, 2000, 200, 0.2)
-    (first, seconds), (second, _) = (timed(ss.regress, X, y, seed=seed) for seed in (0, 1))
+    (first, seconds), (second, _) = (
+        timed(ss.regress, X, y, seed=0),
+        timed(ss.regress, X, y, seed=1, max_steps=3 * 10**7),
+    )
     gap, error = (first.pip - second.pip).abs(), np.hypot(first.pip_mcse, second.pip_mcse)
     return {
         "seconds": seconds,
@@ -79,6 +82,7 @@ def run() -> str:
 - **A memory-mapped int8 matrix, n = 2000, p = 1,000,000** takes {big["seconds"]:.0f} s and {big["peak"] / 1000:.1f} \
 GB, the 2 GB map included, and finds {big["found"]} of 10 effects (converged: {big["converged"]}).
 - **A problem that is not sparse** (200 effects of ±0.2, n = 1000, p = 2000) ends after {hard["seconds"]:.0f} s with \
-a model size of {hard["size"]:.0f}, errors up to {hard["mcse"]:.3f} and `converged` {hard["converged"]}. A second \
-seed differs by at most {hard["gap"]:.3f}, and {hard["within"]:.0%} of the differences lie within two combined \
+a model size of {hard["size"]:.0f}, errors up to {hard["mcse"]:.3f} and `converged` {hard["converged"]}. A shorter \
+run from another seed differs by at most {hard["gap"]:.3f}, and {hard["within"]:.0%} of the differences lie within \
+two combined \
 errors."""

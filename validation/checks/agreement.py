@@ -39,6 +39,10 @@ def _other_families(outcome: Outcome, quick: bool) -> None:
         "simulated binomial": (X, rng.random(100) < 1 / (1 + np.exp(-2 * eta)), "binomial"),
         "simulated Poisson": (X, rng.poisson(np.exp(eta)), "poisson"),
     }
+    tall = datasets.correlated(rng, 400 if quick else 3000, 3 if quick else 5, 0.7)
+    for family in ("poisson", "binomial"):  # enough rows for leaps on the quadratic stand-in
+        y = datasets.response(rng, family, tall[:, :3] @ [4, 0, 2] / np.sqrt(len(tall)))
+        cases[f"{family}, n = {len(tall)}"] = tall, y, family
     if datasets.DATA.is_dir() and not quick:
         cases["pima"] = (*datasets.regression("pima"), "binomial")
     for name, case in cases.items():
@@ -50,6 +54,10 @@ def _other_families(outcome: Outcome, quick: bool) -> None:
         outcome.criteria[f"{name}: the engine is within 0.02 of Stan ({gap:.4f}) and compare passes"] = (
             gap < 0.02 and passed
         )
+        if case[0] is tall:
+            with faults.wrong_correction():
+                gap = (quietly(ss.regress, *case, tolerance=0.005, seed=1).pip - stan.pip).abs().max()
+            outcome.controls[f"a wrong correction of leaps, {name} (difference {gap:.2f})"] = gap > 0.02
     outcome.tables.append(pd.DataFrame(rows))
 
 

@@ -10,17 +10,19 @@ from .. import datasets, faults
 from ..outcome import Outcome, quietly
 
 PRIOR = ss.Prior(ss.Beta(2, 4), slab_variance=ss.InvGamma(4, 0.6))
-FAMILIES = ("gaussian", "binomial", "poisson", "negative_binomial")
+#: With 400 rows the general engine leaps on its quadratic stand-in.
+CASES = [(family, 40) for family in ("gaussian", "binomial", "poisson", "negative_binomial")]
+CASES += [("binomial", 400), ("poisson", 400)]
 BINS = 8
 
 
-def _ranks(family: str, seed: int) -> dict[str, int]:
+def _ranks(family: str, n: int, seed: int) -> dict[str, int]:
     """The rank of the truth among 63 spaced draws, ties broken at random.
 
     σ² and the Gaussian intercept have invariant priors, under which ranks are uniform at any fixed true value.
     """
     rng = np.random.default_rng([seed, *family.encode()])
-    X = stats.zscore(datasets.correlated(rng, 40, 6, 0.6))
+    X = stats.zscore(datasets.correlated(rng, n, 6, 0.6))
     truth = {"slab_variance": 0.6 / rng.gamma(4)}
     theta = (rng.random(6) < rng.beta(2, 4)) * rng.normal(0, np.sqrt(truth["slab_variance"]), 6)
     eta = X @ theta
@@ -33,7 +35,7 @@ def _ranks(family: str, seed: int) -> dict[str, int]:
         y = rng.poisson(np.exp(eta))
     else:
         truth["dispersion"] = np.exp(rng.normal(0, 2))
-        y = rng.poisson(np.exp(eta) * rng.gamma(1 / truth["dispersion"], truth["dispersion"], 40))
+        y = rng.poisson(np.exp(eta) * rng.gamma(1 / truth["dispersion"], truth["dispersion"], n))
     if np.ptp(y) == 0:  # refused; leaving it out depends on the data alone, so the ranks stay uniform
         return {}
     fit = quietly(ss.regress, X, y, family, PRIOR, intercept=family == "gaussian", chains=1, draws=252, seed=seed)
@@ -46,8 +48,8 @@ def _ranks(family: str, seed: int) -> dict[str, int]:
     }
 
 
-def _study(family: str, repeats: int) -> tuple[pd.DataFrame, pd.Series]:
-    ranks = pd.DataFrame([_ranks(family, seed) for seed in range(repeats)]).dropna().astype(int)
+def _study(family: str, n: int, repeats: int) -> tuple[pd.DataFrame, pd.Series]:
+    ranks = pd.DataFrame([_ranks(family, n, seed) for seed in range(repeats)]).dropna().astype(int)
     counts = ranks.apply(lambda own: np.bincount(own * BINS // 64, minlength=BINS))
     return counts, counts.apply(lambda own: stats.chisquare(own).pvalue)
 
@@ -56,21 +58,23 @@ def run(quick: bool) -> Outcome:
     repeats = 120 if quick else 1500
     outcome = Outcome(
         "Simulation-based calibration",
-        f"{repeats} data sets a family (n = 40, p = 6) are drawn from the "
+        f"{repeats} data sets a case (p = 6) are drawn from the "
         "prior, with q and v random too. If the sampler is right, the truth's rank among its draws is "
         "uniform. The table gives χ² p-values.",
     )
     rows = []
-    for family, axes in zip(FAMILIES, np.atleast_1d(outcome.panels(len(FAMILIES))), strict=True):
-        counts, p_values = _study(family, repeats)
-        rows.append({"family": family, **p_values})
+    for (family, n), axes in zip(CASES, outcome.panels(3, 2).flat, strict=True):
+        (counts, p_values), name = _study(family, n, repeats), f"{family}, n = {n}"
+        rows.append({"case": name, **p_values})
         axes.plot(counts / counts.mean(), lw=1)
-        axes.set(title=family, xlabel="rank bin", ylim=(0, 2))
-        floor = 0.01 / len(p_values) / len(FAMILIES)
-        outcome.criteria[f"{family} ranks are uniform (smallest p-value {p_values.min():.3f})"] = p_values.min() > floor
-        with faults.wrong_acceptance_ratio(20):
-            smallest = _study(family, 120 if family == "gaussian" else 30)[1].min()
-        outcome.controls[f"a wrong acceptance ratio, {family} (p-value {smallest:.0e})"] = smallest < floor
+        axes.set(title=name, xlabel="rank bin", ylim=(0, 2))
+        floor = 0.01 / len(p_values) / len(CASES)
+        outcome.criteria[f"{name}: ranks are uniform (smallest p-value {p_values.min():.3f})"] = p_values.min() > floor
+        with faults.wrong_acceptance_ratio(20) if n == 40 else faults.wrong_correction(5):
+            smallest = _study(family, n, 30 if n == 40 and family != "gaussian" else 120)[1].min()
+        outcome.controls[
+            f"a wrong {'acceptance ratio' if n == 40 else 'correction'}, {name} (p-value {smallest:.0e})"
+        ] = smallest < floor
     outcome.figures[0].supylabel("count / expected", fontsize=10)
     outcome.tables.append(pd.DataFrame(rows))
     return outcome

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...core.neighbours import groups_from_gram
-from ...runtime import columns
+from ...runtime.columns import NO_COLUMNS
 from ...runtime.compiled import Array
 from ...runtime.errors import InputError
 from ..valleys import hidden_groups
@@ -28,7 +28,7 @@ def _where(active: Array, values: Array) -> str:
 class PythonTarget:
     intercept: float | None = None
     parameter_names: tuple[str, ...] = ()
-    cost, most_dense = 20.0, 40
+    cost, most_dense, rows = 20.0, 40, 0
 
     def __init__(
         self, function: Callable[..., Any], gradient: Callable[..., Any] | None, p: int, temperature: float
@@ -83,8 +83,7 @@ class PythonTarget:
 
         function, empty = _CALLBACK(callback), np.empty(0)
         address = ctypes.cast(function, ctypes.c_void_p).value or 0
-        no_rows = columns.describe(np.empty((0, 0)), empty)[0]
-        return Callee(address, self._gradient is not None, no_rows, empty, empty, empty), (function, errors)
+        return Callee(address, self._gradient is not None, NO_COLUMNS, empty, empty, empty), (function, errors)
 
     def failure(self, connection: Any) -> BaseException | None:
         return next(iter(connection[1]), None)
@@ -134,10 +133,14 @@ class PythonTarget:
         self._dense = likely, (vectors * np.abs(values)) @ vectors.T / np.outer(steps, steps)
         return np.pad(self._dense[1], (0, 1)), np.append(diagonal, 0.0)
 
+    def slopes(self, points: list[Point]) -> Array:
+        """By differences, at the last point alone."""
+        centre, steps = self._moved(points[-1]), self._steps / 100
+        slopes = np.array([self._moved(points[-1], (j, step)) - centre for j, step in enumerate(steps)]) / steps
+        return np.append(np.where(np.isfinite(slopes), slopes, 0), 0.0)
+
     def z_scores(self, point: Point, diagonal: Array) -> Array:
-        centre, steps = self._moved(point), self._steps / 100
-        slopes = np.array([self._moved(point, (j, step)) - centre for j, step in enumerate(steps)]) / steps
-        return np.where(np.isfinite(slopes), slopes, 0) / np.sqrt(np.maximum(diagonal[:-1], 1e-6 / self._steps**2))
+        return self.slopes([point])[:-1] / np.sqrt(np.maximum(diagonal[:-1], 1e-6 / self._steps**2))
 
     def hidden_groups(self, point: Point, diagonal: Array, open_to_add: Array) -> list[tuple[int, ...]]:
         likely, block = self._dense

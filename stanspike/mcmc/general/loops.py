@@ -5,12 +5,29 @@ from typing import NamedTuple
 import numpy as np
 
 from ...runtime.compiled import Array, Rng, expit, inline, inner, kernel
+from ...runtime.references import by_reference
 from .. import factor
+from ..linear import state as gaussian
 from ..proposals import Proposals
 from ..protocol import OCCUPIED, Plan, Tape, end_draw, write_entry
+from .leaps import Quadratic, leap
 from .selection import add_or_drop, along, enter, entry_cost, fit_normal, jump, open_entry, scan, swap, try_exit
-from .state import CURRENT, THETA, TRIAL, Chain, Model, commit, copy, dismiss, evaluate, first_free, restore, save
-from .updates import update_continuous
+from .state import (
+    CURRENT,
+    THETA,
+    TRIAL,
+    Chain,
+    Model,
+    commit,
+    copy,
+    dismiss,
+    evaluate,
+    first_free,
+    refresh,
+    restore,
+    save,
+)
+from .updates import update_continuous, update_parameters
 
 
 @inner
@@ -24,7 +41,7 @@ def _seek(m: Model, c: Chain, j: int) -> None:
             enter(m, c, density)
 
 
-@inline
+@inner
 def _literal_sweep(m: Model, c: Chain, spike: float, rng: Rng) -> None:
     """Step 2 of Algorithm 1. An inactive θ_j is drawn from the spike when it is first needed, which is here."""
     f, v = c.factor, c.vectors
@@ -48,7 +65,7 @@ def _literal_sweep(m: Model, c: Chain, spike: float, rng: Rng) -> None:
                 dismiss(c, k)
 
 
-@inline
+@inner
 def _occupy(m: Model, c: Chain, tape: Tape, ceilings: Array, weight: float, exact: bool) -> None:
     for k in range(first_free(m), factor.size(c.factor)):
         j = c.factor.active[k]
@@ -58,14 +75,17 @@ def _occupy(m: Model, c: Chain, tape: Tape, ceilings: Array, weight: float, exac
             tape.totals[OCCUPIED, j] += weight
 
 
+@by_reference
 class Sweep(NamedTuple):
     """What an iteration does."""
 
     proposals: Proposals
-    scans: int
+    scans: int  # on average
     ceilings: Array  # τ of each variable's inclusion estimate; 0 keeps it out of the scan
     signs: Array  # of the variables' first slopes
     spike: float  # if positive, run Algorithm 1 as written in place of the production moves
+    quadratic: Quadratic
+    exact_share: float  # of the iterations, those that make the moves on ℓ itself
 
 
 class Start(NamedTuple):
@@ -75,33 +95,56 @@ class Start(NamedTuple):
     seek: Array
 
 
+@inline
+def _exact_moves(m: Model, c: Chain, sweep: Sweep, warming: bool, tape: Tape, rng: Rng) -> None:
+    q = sweep.proposals
+    update_continuous(m, c, warming, rng)
+    if sweep.spike > 0:
+        _literal_sweep(m, c, sweep.spike, rng)
+        _occupy(m, c, tape, sweep.ceilings, 1.0, False)
+        return
+    for step in range(q.offers):
+        if step % 3 == 2:
+            swap(m, c, q, sweep.signs, rng)
+        else:
+            add_or_drop(m, c, q, rng)
+        _occupy(m, c, tape, sweep.ceilings, 1 / q.offers, False)
+    if len(q.set_members) and rng.random() < 0.8:
+        jump(m, c, q, rng)
+
+
 @kernel
-def advance(m: Model, c: Chain, sweep: Sweep, start: Start, plan: Plan, tape: Tape, rng: Rng) -> None:
-    """Run one batch."""
+def advance(
+    m: Model, c: Chain, own: gaussian.Chain, sweep: Sweep, start: Start, plan: Plan, tape: Tape, rng: Rng
+) -> None:
+    """Run one batch. ``own`` is the chain's room for leaps."""
     f, state = c.factor, c.state[0]
-    q, scans, ceilings, signs, spike = sweep
+    between = 1 if sweep.exact_share == 1 else min(8, plan.draws)  # scans share the gradient that they need
     restore(m, c, start.saved if start.saved >= 0 else save(c))
-    for j in start.seek:
-        _seek(m, c, j)
+    if sweep.exact_share < 1 and len(start.seek):
+        leap(m, c, sweep.quadratic, own, sweep.proposals, start.seek, tape, rng)
+    else:
+        for j in start.seek:
+            _seek(m, c, j)
     for iteration in range(plan.draws * plan.thin):
         if plan.stop[0] or state.failed:
             break
-        update_continuous(m, c, plan.warming, rng)
-        if spike > 0:
-            _literal_sweep(m, c, spike, rng)
-            _occupy(m, c, tape, ceilings, 1.0, False)
+        moved = sweep.quadratic.steps > 0 and leap(
+            m, c, sweep.quadratic, own, sweep.proposals, start.seek[:0], tape, rng
+        )
+        if rng.random() < sweep.exact_share or (iteration == 1 and start.saved >= 0):
+            _exact_moves(m, c, sweep, plan.warming, tape, rng)
         else:
-            for step in range(q.offers):
-                if step % 3 == 2:
-                    swap(m, c, q, signs, rng)
-                else:
-                    add_or_drop(m, c, q, rng)
-                _occupy(m, c, tape, ceilings, 1 / q.offers, False)
-            for ahead in range(scans, 0, -1):
-                scan(m, c, ceilings, tape, ahead, rng)
-            if len(q.set_members) and rng.random() < 0.8:
-                jump(m, c, q, rng)
-            _occupy(m, c, tape, ceilings, 1.0, True)
+            _occupy(m, c, tape, sweep.ceilings, 1.0, False)
+            if m.parameters and rng.random() < 1 / 3:
+                if not moved:
+                    refresh(m, c)
+                update_parameters(m, c, plan.warming, rng)
+                refresh(m, c)
+        if sweep.spike == 0:
+            for ahead in range(sweep.scans * between * (iteration % between == 0), 0, -1):
+                scan(m, c, sweep.ceilings, tape, ahead, rng)
+            _occupy(m, c, tape, sweep.ceilings, 1.0, True)
         if (iteration + 1) % plan.thin == 0:
             theta = c.vectors[THETA]
             for k in range(m.intercept, factor.size(f)):

@@ -22,10 +22,10 @@ class RowTarget:
     has_intercept: bool
 
     def __post_init__(self) -> None:
-        self.p, self.most_dense = self.design.p, 400
+        self.p, self.rows, self.most_dense = self.design.p, self.design.rows, 400
         self.intercept = float(self.observed.start) if self.has_intercept else None
         self.parameter_names = self.family.parameters[: len(self.observed.parameters)]
-        self.cost = min(1 + self.design.rows / 40, 50)
+        self.cost = 1 + self.rows / 50
         arrays = (np.array(own, dtype=float) for own in (self.observed.data, self.weights, self.offset))
         self._callee = Callee(self.family.rows.compiled.address, True, self.design.unweighted, *arrays)
 
@@ -45,7 +45,8 @@ class RowTarget:
 
     def curvature(self, points: list[Point], likely: Array, spread: float) -> tuple[Array, Array]:
         y, design = self.observed.data[: self.design.rows], self.design
-        information = np.mean([self.family.information(self.predictor(own), y, own.parameters) for own in points], 0)
+        design.keep_columns(likely)
+        information = np.mean([self.family.curvature(self.predictor(own), y, own.parameters) for own in points], 0)
         total = information @ self.weights
         block = np.full((len(likely) + 1, len(likely) + 1), total)
         block[:-1, :-1] = design.products(likely, information)
@@ -56,10 +57,13 @@ class RowTarget:
         block[-1, :-1] = block[:-1, -1] = np.concatenate(border)
         return block, np.append(design.diagonal * total / design.n, total)
 
+    def slopes(self, points: list[Point]) -> Array:
+        data, weights = self.observed.data, self.weights
+        score = np.mean([self.family.score(self.predictor(own), data, weights, own.parameters) for own in points], 0)
+        return np.append(self.design.cross(score / np.sqrt(np.where(weights > 0, weights, 1))), score.sum())
+
     def z_scores(self, point: Point, diagonal: Array) -> Array:
-        score = self.family.score(self.predictor(point), self.observed.data, self.weights, point.parameters)
-        slopes = self.design.cross(score / np.sqrt(np.where(self.weights > 0, self.weights, 1)))
-        return slopes / np.sqrt(np.maximum(diagonal[:-1], 1e-100))
+        return self.slopes([point])[:-1] / np.sqrt(np.maximum(diagonal[:-1], 1e-100))
 
     def hidden_groups(self, point: Point, diagonal: Array, open_to_add: Array) -> list[tuple[int, ...]]:
         if len(self.design.groups.members) == 0:

@@ -9,19 +9,21 @@ from ...core.gram import Held
 from ...core.priors import Selection, Slab
 from ...runtime.compiled import Array, Rng
 from ..factor import CAPACITY, capacity_doubts, new_factor
-from ..proposals import Tuner, collect_tallies, scan_length
+from ..linear import state as gaussian
+from ..proposals import Tuner, collect_tallies
 from ..protocol import PROMISE, VISITS, Batch, Lesson, Plan, new_tape
 from ..valleys import dispersed_start
-from . import loops
+from . import expansion, loops
 from .state import CURRENT, PACKED_GRADIENT, SAVED, STATE, STRIDE, Chain, Model
 from .target import PARAMETERS, Curvature, Point, Target
 
-_POINTS = 4  # recent draws of each chain at which curvature is averaged
+_POINTS = 4  # recent draws of each chain at which curvature is averaged; with many rows, one is enough
 
 
 @dataclass
 class _Walker:
     chain: Chain
+    leaper: gaussian.Chain
     connection: Any
     rng: Rng
     start: loops.Start
@@ -46,7 +48,7 @@ class GeneralSampler:
         z = target.z_scores(self.origin, target.curvature([self.origin], selection.always, np.sqrt(slab.variance))[1])
         self.signs, self.marginal = np.where(z < 0, -1.0, 1.0), np.abs(z)
         self.tuner = Tuner(selection, self.marginal)
-        self._learn_curvature([self.origin], slab.variance)
+        self._learn_curvature([self.origin], slab.variance, 1.0)
         self.ceilings: Array = 0.01 * selection.free * (not self.spike)
 
     def _point(self, variables: Array, values: Array, intercept: float, parameters: Array) -> Point:
@@ -54,7 +56,7 @@ class GeneralSampler:
             return Point(variables.astype(np.int64), values, parameters)
         return Point(np.append(self.p, variables), np.append(intercept, values), parameters)
 
-    def _learn_curvature(self, points: list[Point], variance: float) -> None:
+    def _learn_curvature(self, points: list[Point], variance: float, acceptance: float) -> None:
         priority = np.where(self.selection.free, self.tuner.pip, -1.0)
         likely = np.argsort(-priority, kind="stable")[: min(self.target.most_dense, self.selection.free.sum())]
         likely = np.append(self.selection.always, likely)
@@ -68,6 +70,12 @@ class GeneralSampler:
             int(self.target.intercept is not None),
             len(self.target.parameter_names),
         )
+        rows, rounds, offers = self.target.rows, self.tuner.rounds, self.tuner.proposals.offers
+        self.quadratic, self.exact_share = expansion.absent(self.model), 1.0
+        if not self.spike and expansion.is_worthwhile(rows, self.p, len(likely)) and (acceptance > 0.02 or rounds < 3):
+            steps = int(min(max(self.target.cost, offers), 8 * offers))
+            self.quadratic = expansion.expand(self.model, points, self.target.slopes(points), steps, rounds == 0)
+            self.exact_share = expansion.exact_share(rounds, rows, acceptance)
 
     def _block(self, variables: Array) -> Array:
         slot, block, diagonal = self.model.curvature
@@ -95,15 +103,17 @@ class GeneralSampler:
         chain.state["variance"], chain.state["step"] = self.slab.variance, 0.7
         chain.parameters[CURRENT] = np.log(parameters)
         seek = dispersed_start(index, self.selection, self.marginal, self.marginal, rng)
-        return _Walker(chain, connection, rng, loops.Start(len(variables), seek[~np.isin(seek, variables)]), [])
+        leaper = gaussian.new_chain(self.selection, 0.0, lambda room: Held.empty(room, 0), chain.tally)
+        start = loops.Start(len(variables), seek[~np.isin(seek, variables)])
+        return _Walker(chain, leaper, connection, rng, start, [])
 
     def advance(self, chain: _Walker, plan: Plan) -> Batch:
         state, proposals, iterations = chain.chain.state, self.tuner.proposals, plan.draws * plan.thin
-        scans = scan_length(self.p, iterations, proposals.offers // 2)
+        scans = max(proposals.offers // 8 * (self.exact_share == 1), -(-self.p // iterations))  # all in one batch
         tape = new_tape(plan, self.p, len(chain.chain.factor.active), 2 + PARAMETERS)
         state["evaluations"] = 0
-        sweep = loops.Sweep(proposals, scans, self.ceilings, self.signs, self.spike)
-        loops.advance(self.model, chain.chain, sweep, chain.start, plan, tape, chain.rng)
+        sweep = loops.Sweep(proposals, scans, self.ceilings, self.signs, self.spike, self.quadratic, self.exact_share)
+        loops.advance(self.model, chain.chain, chain.leaper, sweep, chain.start, plan, tape, chain.rng)
         if (error := self.target.failure(chain.connection)) is not None:
             raise error
         chain.start = loops.Start(-1, chain.start.seek[:0])
@@ -111,11 +121,13 @@ class GeneralSampler:
         pip = tape.inclusion(iterations)
         pip[self.selection.always] = 1
         size = float(tape.sizes.mean())
-        batch = tape.batch(pip, state["evaluations"][0] * (self.target.cost + (size / 15) ** 2) + iterations * scans)
+        exact = state["evaluations"][0] * (self.target.cost * (0.6 + size / 25) + (size / 15) ** 2)
+        others = scans * (1 + self.target.rows / 500) + self.quadratic.steps * (1 + (size / 35) ** 2)
+        batch, last = tape.batch(pip, exact + iterations * others), -_POINTS if self.target.rows < 20_000 else -1
         draws, ends = batch.draws, np.cumsum(batch.draws.sizes)
         chain.points = [
             self._point(draws.indices[end - size : end], draws.values[end - size : end], own[0], own[2:])
-            for end, size, own in zip(ends[-_POINTS:], draws.sizes[-_POINTS:], draws.scalars[-_POINTS:], strict=True)
+            for end, size, own in zip(ends[last:], draws.sizes[last:], draws.scalars[last:], strict=True)
         ]
         return batch
 
@@ -126,7 +138,12 @@ class GeneralSampler:
             suspects = self.target.hidden_groups(walker.points[-1], self.model.curvature.diagonal, open_to_add)
         self.tuner.update(lesson, collect_tallies([own.chain.tally for own in chains]), self._block, suspects)
         self.tuner.pip[self.tuner.proposals.set_members] += 0.01  # a jump needs its members in the dense block
-        self._learn_curvature([point for own in chains for point in own.points], walker.chain.state["variance"][0])
+        acceptance = min(own.chain.state["landed"][0] / max(own.chain.state["leaps"][0], 1) for own in chains)
+        acceptance = np.nan_to_num(acceptance)
+        for own in chains:
+            own.chain.state["landed"] = own.chain.state["leaps"] = 0
+        points = [point for own in chains for point in own.points]
+        self._learn_curvature(points, walker.chain.state["variance"][0], acceptance)
         self.ceilings = 0.01 * (self.selection.free & (self.tuner.recent < 0.02)) * (not self.spike)
 
     def doubts(self, chains: list[_Walker]) -> list[str]:

@@ -19,8 +19,8 @@ from ..factor import CROSS, SOLVED, VARIANCE, Factor
 from .target import Callee, Curvature
 
 STATE = np.dtype(
-    [(name, "f8") for name in ("variance", "density", "likelihood", "trial_likelihood", "step")]
-    + [(name, "i8") for name in ("current", "has_gradient", "cursor", "evaluations", "failed")],
+    [(name, "f8") for name in ("variance", "density", "likelihood", "trial_likelihood", "step", "landed")]
+    + [(name, "i8") for name in ("current", "has_gradient", "cursor", "evaluations", "failed", "leaps")],
     align=True,
 )
 
@@ -86,10 +86,26 @@ def call_rows(c: Chain, log_parameters: Array, complete: int) -> float:
     return value if is_finite(value) else -np.inf
 
 
+@inline
+def _predict(m: Model, c: Chain, count: int) -> None:
+    """η at the trial point, four columns at a pass."""
+    x, trial, held, last = c.callee.columns, c.vectors[TRIAL], c.held.values, count - 1
+    shift = trial[0] if m.intercept else 0.0
+    for i in range(x.n):
+        c.rows[2, i] = c.callee.offset[i] + shift
+    for k in range(m.intercept, count):
+        hold(x, c.held, k, c.factor.active[k])
+    for k in range(m.intercept, count, 4):
+        p, q, r = min(k + 1, last), min(k + 2, last), min(k + 3, last)
+        a, b, d, e = trial[k], trial[p] * (p > k), trial[q] * (q > p), trial[r] * (r > q)
+        for i in range(x.n):
+            c.rows[2, i] += a * held[k, i] + b * held[p, i] + d * held[q, i] + e * held[r, i]
+
+
 @inner
 def evaluate(m: Model, c: Chain, count: int) -> float:
     """ℓ − ‖θ‖²/2v at the first ``count`` entries of the trial point."""
-    state, x, trial, eta = c.state[0], c.callee.columns, c.vectors[TRIAL], c.rows[2]
+    state, x, trial = c.state[0], c.callee.columns, c.vectors[TRIAL]
     squares = 0.0
     for k in range(m.intercept, count):
         squares += trial[k] ** 2
@@ -99,14 +115,7 @@ def evaluate(m: Model, c: Chain, count: int) -> float:
     elif x.n == 0:
         state.trial_likelihood = _call_python(c, count, np.int64(0))
     else:
-        shift = trial[0] if m.intercept else 0.0
-        for i in range(x.n):
-            eta[i] = c.callee.offset[i] + shift
-        for k in range(m.intercept, count):
-            hold(x, c.held, k, c.factor.active[k])
-            value, column = trial[k], c.held.values[k]
-            for i in range(x.n):
-                eta[i] += value * column[i]
+        _predict(m, c, count)
         state.trial_likelihood = call_rows(c, c.parameters[CURRENT], np.int64(0))
     return state.trial_likelihood - 0.5 * squares / state.variance if squares < 1e200 else -np.inf
 

@@ -45,6 +45,7 @@ class Curvature(NamedTuple):
 
 class Target(Protocol):
     p: int
+    rows: int  # 0 if ℓ is not a sum over rows
     intercept: float | None  # its first value, if there is one
     parameter_names: tuple[str, ...]  # of the family's own parameters that are learned
     cost: float  # of one evaluation, in steps of the linear engine
@@ -61,6 +62,9 @@ class Target(Protocol):
 
     def curvature(self, points: list[Point], likely: Array, spread: float) -> tuple[Array, Array]:
         """Around the points: the block for the ``likely`` variables and then the intercept, and the diagonal."""
+
+    def slopes(self, points: list[Point]) -> Array:
+        """ℓ's gradient around the points, in every variable and then the intercept."""
 
     def z_scores(self, point: Point, diagonal: Array) -> Array:
         """Each variable's slope of ℓ over the root of its curvature."""

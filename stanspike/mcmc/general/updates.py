@@ -94,6 +94,13 @@ def hamiltonian(m: Model, c: Chain, warming: bool, rng: Rng) -> None:
         state.step = min(max(state.step * np.exp(0.3 * (acceptance - 0.75)), 0.01), 2.0)
 
 
+@inline
+def draw_variance(m: Model, c: Chain, squares: float, count: int, rng: Rng) -> None:
+    """v given ‖θ‖², for ``count`` coordinates with any intercept."""
+    rate = m.slab.scale + 0.5 * squares
+    c.state[0].variance = min(rate / rng.standard_gamma(m.slab.shape + 0.5 * (count - m.intercept)), m.slab.ceiling)
+
+
 @inner
 def update_variance(m: Model, c: Chain, rng: Rng) -> None:
     """Stretch θ and √v together, which moves quickly where ℓ is flat, as under separation; then draw v given θ."""
@@ -105,10 +112,7 @@ def update_variance(m: Model, c: Chain, rng: Rng) -> None:
     prior = (m.intercept - 2 * slab.shape) * log_factor - slab.scale / state.variance * np.expm1(-2 * log_factor)
     if np.log(rng.random()) < state.trial_likelihood - state.likelihood + prior:
         copy(c, TRIAL, THETA, s)
-    rate = slab.scale
-    for k in range(m.intercept, s):
-        rate += 0.5 * v[THETA, k] ** 2
-    state.variance = min(rate / rng.standard_gamma(slab.shape + 0.5 * (s - m.intercept)), slab.ceiling)
+    draw_variance(m, c, dot(v[THETA, m.intercept :], v[THETA, m.intercept :], s - m.intercept), s, rng)
 
 
 @inner

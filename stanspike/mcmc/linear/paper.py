@@ -92,7 +92,8 @@ class PaperLinearSampler:
         problem.design.keep_rows(self.support)
 
     def start(self, index: int, rng: Rng) -> tuple[Chain, Rng]:
-        chain = new_chain(self.problem, np.zeros(0, dtype=np.int64))
+        problem = self.problem
+        chain = new_chain(problem.selection, problem.response.yty, problem.design.held, np.zeros(0, dtype=np.int64))
         _enter(Model.of(self.problem), chain, self.support)
         return chain, rng
 

@@ -85,7 +85,7 @@ class LinearSampler:
 
     def start(self, index: int, rng: Rng) -> Walker:
         problem, slab = self.problem, self.problem.slab
-        chain = new_chain(problem, self.tuner.new_tally())
+        chain = new_chain(problem.selection, problem.response.yty, problem.design.held, self.tuner.new_tally())
         free = dispersed_start(index, problem.selection, self.marginal, self.joint, rng)
         chain.state["variance"] = (
             min(slab.variance * 10 ** rng.random(), slab.ceiling) if slab.learned else slab.variance

@@ -5,6 +5,7 @@ learned, or exp(e / 2σ²) when it is known. Under the g slab A = X_δ'X_δ, e s
 gives way to (1 + v)^(−s/2).
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -47,14 +48,14 @@ class Chain(NamedTuple):
     tally: Array
 
 
-def new_chain(problem: LinearProblem, tally: Array) -> Chain:
-    capacity = min(problem.selection.largest, len(problem.selection.always) + CAPACITY)
-    state = np.zeros(1, STATE)
-    state["yty"] = problem.response.yty
+def new_chain(selection: Selection, yty: float, held: Callable[[int], Held], tally: Array) -> Chain:
+    """``held`` makes room for a given number of columns."""
+    capacity, state = min(selection.largest, len(selection.always) + CAPACITY), np.zeros(1, STATE)
+    state["yty"] = yty
     return Chain(
         state,
-        new_factor(problem.design.p, capacity),
-        problem.design.held(capacity),
+        new_factor(len(selection.free), capacity),
+        held(capacity),
         np.zeros(capacity + 1),
         aligned_zeros(3, padded(capacity + 1)),
         tally,

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from ...core.design import Design
 from ...core.priors import Selection, Slab
@@ -32,7 +32,7 @@ def _glm_mode(full: Array, ridge: Array, start: Array, rows: Rows, family: Famil
     def hessian(theta: Array) -> Array:
         return full.T * (weights * family.information(full @ theta + offset, y, np.ones(1))) @ full + ridge
 
-    mode = minimize(loss, start, jac=True, hess=hessian, method="trust-exact").x
+    mode = scipy.optimize.minimize(loss, start, jac=True, hess=hessian, method="trust-exact").x
     return mode, hessian(mode), 1.0
 
 

@@ -1,4 +1,4 @@
-"""Logistic and count regression"""
+"""Other families"""
 
 import numpy as np
 from scipy import special
@@ -11,7 +11,7 @@ from sklearn.preprocessing import StandardScaler
 import stanspike as ss
 
 from .. import datasets
-from .common import beside_millipede, markdown, timed
+from .common import markdown, timed
 
 
 def _log_losses(X: np.ndarray, y: np.ndarray) -> list[float]:
@@ -29,23 +29,28 @@ def _log_losses(X: np.ndarray, y: np.ndarray) -> list[float]:
     return [log_loss(y, own) for own in (ours, plug_in, lasso)]
 
 
+def _by_rows(family: str) -> dict[str, object]:
+    row: dict[str, object] = {"family": family}
+    for n in (100, 1000, 10_000, 100_000):  # the first loads the kernels
+        rng = np.random.default_rng(0)
+        X = datasets.correlated(rng, n, 50, 0.6)
+        y = datasets.response(rng, family, X[:, ::10] @ [0.3, -0.3, 0.2, 0.1, 0.03])
+        fit, seconds = timed(ss.regress, X, y, family, seed=0)
+        if n > 100:
+            row[f"n = {n:,}"] = f"{seconds:.2g}" + " (not converged)" * (not fit.converged)
+    return row
+
+
 def run() -> str:
-    rng = np.random.default_rng(0)
-    Z, _, theta = datasets.planted(rng, 1000, 2000, 10, 0.35, 0.6)
+    rows = [_by_rows(own) for own in ("gaussian", "binomial", "poisson", "negative_binomial", "student", "quantile")]
+    Z, response, _ = datasets.planted(np.random.default_rng(0), 1000, 30, 3, 0.7)
+    tail = timed(ss.regress, Z, response, "quantile", quantile=0.98, seed=0)[1]
     X, y = (part.to_numpy() for part in datasets.regression("leukemia"))
-    rows = []
-    for name, case in {
-        "leukemia": (X, y),
-        "n = 1000, p = 2000": (Z, rng.random(1000) < special.expit(Z @ theta)),
-    }.items():
-        prior = ss.Prior(5 / case[0].shape[1], slab_variance=1)
-        truth = ss.regress(*case, "binomial", prior, tolerance=0.003, max_steps=10**9, seed=99).pip.to_numpy()
-        rows.append(beside_millipede(name, *case, "binomial", truth, 10_000))
     (first, seconds), (second, more) = (timed(ss.regress, X, y, "binomial", seed=seed) for seed in (1, 2))
     counts, count_seconds = timed(ss.regress, *datasets.regression("rwm1984"), "negative_binomial", seed=1)
     ours, plug_in, lasso = _log_losses(X, y)
-    return f"""The method is that of the linear benchmark, with 10,000 iterations of millipede. The reference is a \
-stanspike run to a Monte Carlo error of 0.003.
+    return f"""Seconds for a default fit on both cores, with 50 columns, neighbours correlated at 0.6, and five \
+effects from 0.03 to 0.3. The 0.98 quantile at 1000 × 30 takes {tail:.1f} s.
 
 {markdown(rows)}
 
