@@ -107,7 +107,8 @@ class _Regression(_Wrapper):
         table = self._named(X)
         if rows is not None and any(own is not None for own in related.values()):
             table = (table if isinstance(table, pd.DataFrame) else pd.DataFrame(table).add_prefix("x")).set_axis(rows)
-        self.result_ = fit = regress(table, y, **{"family": self.family} | self._arguments(), **related)
+        arguments: dict[str, Any] = {"family": self.family} | self._arguments()
+        self.result_ = fit = regress(table, y, **arguments, **related)
         # An estimator is often pickled, and carries only the data that its predictions need.
         needed = isinstance(fit._effects, PanelEffects)
         fit._training = fit._training.cut_to(fit._draws.visited) if fit._training and needed else None

@@ -25,7 +25,7 @@ def outliers(case: Case) -> Finding | None:
     residuals = w.pearson[used] / np.sqrt(1 - w.leverage[used])
     squares = (residuals - np.median(residuals)) ** 2
     kept = int(0.8 * len(squares))
-    if kept < 6:
+    if kept < 6 or w.rows.curvature.min() > 1e10:  # an exact fit leaves only rounding error
         return None
     robust = max(np.partition(squares, kept)[:kept].mean() / _TRIMMED, 1e-12 * squares.mean(), 1e-300)
     ratio = float(residuals.var() / robust)

@@ -33,7 +33,8 @@ def _subset(model: dict[str, Any], most: int) -> dict[str, Any]:
     always = list(X.columns[data.schema.locate(model.get("always", []), "always")])
     model = model | data.vectors | {"X": X, "always": always}
     if X.shape[1] - len(always) > most:
-        pip = ss.regress(**model | {"method": "gibbs", "draws": None, "tolerance": 0.05, "checks": False}).pip
+        rough: dict[str, Any] = {"method": "gibbs", "draws": None, "tolerance": 0.05, "checks": False}
+        pip = ss.regress(**model | rough).pip
         kept = list(pip.drop(always).nlargest(most).index)
         print(
             f"Stan cannot sum over {len(pip)} columns, so the check is on a subset, the {most} most probable: "
@@ -53,7 +54,8 @@ def run(arguments: Namespace) -> int:
     )
     if (temperature := (fit := ss.regress(**model)).info["temperature"]) != 1:  # both must sample one posterior
         fit = ss.regress(**model | {"temperature": temperature})
-    reference = ss.regress(**model | stan | {"temperature": temperature, "checks": False})
+    unchecked: dict[str, Any] = {"temperature": temperature, "checks": False}
+    reference = ss.regress(**model | stan | unchecked)
     for note in set(reference.notes) - set(fit.notes):
         print(f"note: {note}", file=sys.stderr)
     comparison = ss.compare(fit, reference)

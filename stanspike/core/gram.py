@@ -38,8 +38,8 @@ class Held(NamedTuple):
     def empty(cls, capacity: int, n: int) -> "Held":
         """Pages that the chain never writes cost no memory."""
         room, width = (capacity + 1, AHEAD) if n else (1, 0)
-        arrays = (np.empty(shape) for shape in ((room, width), (_TOGETHER, n), (_TOGETHER, width)))
-        return cls(np.full(room, -1), np.empty((room, n)), np.full((room, 3), -1), *arrays, np.zeros(1))
+        ahead, packed, products = (np.empty(shape) for shape in ((room, width), (_TOGETHER, n), (_TOGETHER, width)))
+        return cls(np.full(room, -1), np.empty((room, n)), np.full((room, 3), -1), ahead, packed, products, np.zeros(1))
 
 
 @inner

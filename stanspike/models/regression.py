@@ -106,7 +106,7 @@ def regress(
     missing : {"raise", "drop", "mean"}
         Refuse missing values, drop their rows, or fill in X's with column means.
     max_steps : int, optional
-        Each chain's budget when ``draws`` is None; by default 10⁸, about half a minute.
+        Each chain's budget when ``draws`` is None; by default 10⁸ (half a minute or so), or up to four times that.
     runner : {"auto", "cmdstan", "stanli"}, optional
         For ``method="stan"``. By default CmdStan if one is installed, else stanli.
     program : {"matched", "paper"}, optional

@@ -186,8 +186,8 @@ class _Enumeration:
         response, slab = self.problem.response, self.problem.slab
         mean = np.linalg.lstsq(self.gram, response.xty[self.columns], rcond=1e-10)[0]
         explained = mean @ response.xty[self.columns]
-        noise = response.noise or max(response.yty - explained, 1e-13 * response.yty) / response.dof
-        return max((explained if slab.zellner else mean @ mean) / noise, slab.variance)
+        noise = response.noise or max(response.yty - float(explained), 1e-13 * response.yty) / response.dof
+        return max(float(explained if slab.zellner else mean @ mean) / noise, slab.variance)
 
     def draw(self, bits: int, variance: float, count: int, rng: Rng) -> list[Ragged]:
         """σ² and θ_δ for ``count`` draws of one model."""

@@ -78,7 +78,8 @@ def probabilities(pip: pd.Series, sets: list[list[Any]], ax: Any = None) -> Any:
     """Inclusion probabilities in column order, with a colour for each credible set and names on the highest."""
     ax, values = new_axes(ax), pip.to_numpy()
     shown = np.flatnonzero(values > (0.001 if len(values) > 5000 else -1))
-    ax.vlines(shown, 0, values[shown], color=GREY, lw=0.6)
+    tall = np.flatnonzero(values > 0.01)  # the others lie within their points
+    ax.vlines(tall, 0, values[tall], color=GREY, lw=0.6)
     ax.scatter(shown, values[shown], s=8, color=GREY)
     for k, members in enumerate(sets):
         where = pip.index.get_indexer(members)

@@ -33,8 +33,8 @@ def _as_bits(by_column: sparse.csr_array) -> Array:
     return bits
 
 
-def _share_held(bits: Array, count: int) -> float:
-    return int(np.bitwise_count(np.bitwise_or.reduce(bits)).sum()) / count
+def _count(bits: Array) -> int:
+    return int(np.bitwise_count(bits).sum())
 
 
 def credible_sets(included: sparse.csr_array, correlation: Array, level: float, purity: float) -> list[list[int]]:
@@ -48,17 +48,21 @@ def credible_sets(included: sparse.csr_array, correlation: Array, level: float, 
     reach the level. The set then takes them all.
     """
     count, by_column = included.shape[0], sparse.csr_array(included.T, dtype=float)
-    totals, close = np.diff(by_column.indptr), np.abs(correlation) >= purity
-    bits = _as_bits(by_column)
+    totals = np.diff(by_column.indptr).astype(np.float32)
+    close, is_slight = np.empty(correlation.shape, dtype=bool), np.empty(len(totals), dtype=bool)
+    for first in range(0, len(totals), 32):
+        sizes = np.abs(correlation[rows := slice(first, first + 32)])
+        close[rows], is_slight[rows] = sizes >= purity, ((sizes > 0.8) * totals).sum(axis=1) < 0.05 * count
+    bits, near_failure = _as_bits(by_column), np.zeros(len(totals), dtype=bool)
     unused, sets = np.ones(len(totals), dtype=bool), []
     for seed in np.argsort(-totals, kind="stable"):
+        if not unused[seed] or (near_failure[seed] and is_slight[seed]):
+            continue  # a slight seed adds too little of its own to succeed where a likelier neighbour did not
         allowed, members, held, choice = unused & close[seed], [], bits[seed], seed
-        if not unused[seed] or totals @ allowed < level * count or _share_held(bits[allowed], count) < level:
-            continue
-        while True:
+        while totals[allowed].sum() >= level * count - _count(held):
             members.append(int(choice))
             held = held | bits[choice]
-            if count - int(np.bitwise_count(held).sum()) <= (1 - level) * count:
+            if count - _count(held) <= (1 - level) * count:
                 if len(members) > 10:
                     wider = _widened(members, allowed, np.abs(correlation[seed]), close)
                     arbitrary = totals[wider[len(members) :]].sum() > 0.2 * count
@@ -69,9 +73,10 @@ def credible_sets(included: sparse.csr_array, correlation: Array, level: float, 
             allowed &= close[choice]
             open_ = np.flatnonzero(allowed)
             filling = np.bitwise_count(bits[open_] & ~held).sum(axis=1)
-            choice = open_[(filling**2 / np.maximum(totals[open_], 1)).argmax()]
-            if count - int(np.bitwise_count(held | np.bitwise_or.reduce(bits[open_])).sum()) > (1 - level) * count:
+            choice = open_[(filling**2 / np.maximum(totals[open_], 1.0, dtype=float)).argmax()]
+            if count - _count(held | np.bitwise_or.reduce(bits[open_])) > (1 - level) * count:
                 break
+        near_failure |= close[seed] & unused[seed]
     return sets
 
 

@@ -196,7 +196,7 @@ def read_rows(x: Columns, j: int, first: int, count: int, out: Array) -> None:
 
 @inline
 def read(x: Columns, j: int, out: Array) -> None:
-    read_rows(x, j, np.int64(0), x.n, out)
+    read_rows(x, j, 0, x.n, out)
 
 
 @kernel

@@ -6,7 +6,7 @@ meaning.
 """
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -18,8 +18,8 @@ from numba.core.ccallback import CFunc
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
-from .kernel_cache import KernelCache
-from .linking import HelperCompiler, KernelCompiler
+from .kernel_cache import KernelCache, source_key
+from .linking import HelperCompiler, KernelCompiler, MergedCompiler, ignoring_literals
 
 Array = np.ndarray[Any, Any]
 Rng = np.random.Generator
@@ -42,22 +42,26 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def _compiler(cached: bool, **options: Any) -> Callable[[Any], Any]:
-    def decorate(function: Any) -> Any:
-        dispatcher, cache = _njit(**_OPTIONS, **options)(function), KernelCache(function)  # which reads the source now
-        if cached:
-            dispatcher._cache = cache
-        return dispatcher
-
-    return decorate
+def kernel(function: Any) -> Any:
+    """A function that Python calls; cached on disk."""
+    dispatcher = _njit(**_OPTIONS, pipeline_class=KernelCompiler)(function)
+    dispatcher._cache = KernelCache(function)
+    return dispatcher
 
 
-#: A function that Python calls; cached on disk.
-kernel = _compiler(True, pipeline_class=KernelCompiler)
-#: A function that only compiled code may call.
-inner = _compiler(False, pipeline_class=HelperCompiler, no_cpython_wrapper=True, forceinline=False)
-#: A small function on a hot path, merged into its compiled callers.
-inline = _compiler(False, pipeline_class=HelperCompiler, no_cpython_wrapper=True, forceinline=True)
+def _helper(function: Any, compiler: type) -> Any:
+    source_key(function.__code__.co_filename)  # which reads the source now
+    return ignoring_literals(_njit(**_OPTIONS, pipeline_class=compiler, no_cpython_wrapper=True)(function))
+
+
+def inner(function: Any) -> Any:
+    """A function that only compiled code may call."""
+    return _helper(function, HelperCompiler)
+
+
+def inline(function: Any) -> Any:
+    """A small function on a hot path, merged into its compiled callers."""
+    return _helper(function, MergedCompiler)
 
 
 class CFunction:
@@ -65,8 +69,8 @@ class CFunction:
 
     def __init__(self, signature: Any, function: Any) -> None:
         options = {"error_model": "numpy", "fastmath": _OPTIONS["fastmath"], "_nrt": False}
-        self._function: Any = CFunc(function, (signature.args, signature.return_type), {}, options, KernelCompiler)
-        self._function._cache = KernelCache(function)
+        wrapped: Any = CFunc(function, (signature.args, signature.return_type), {}, options, KernelCompiler)
+        wrapped._cache, self._function = KernelCache(function), wrapped
 
     @property
     def compiled(self) -> Any:

@@ -6,12 +6,17 @@ is repeated at every level above it. Here a helper stays as unoptimized IR until
 
 from typing import Any
 
-from numba.core import codegen, compiler
+from numba.core import codegen, compiler, types
 
 
 class _KernelLibrary(codegen.JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
+
+    def add_linking_library(self, library: Any) -> None:
+        for own in (library, *(library._linking_libraries if isinstance(library, _HelperLibrary) else ())):
+            if own not in self._linking_libraries:
+                super().add_linking_library(own)
 
 
 class _NoEngine:
@@ -20,6 +25,8 @@ class _NoEngine:
 
 
 class _HelperLibrary(_KernelLibrary):
+    merging = "noinline"
+
     @property
     def codegen(self) -> Any:
         return _NoEngine() if self._finalized else self._codegen
@@ -27,19 +34,20 @@ class _HelperLibrary(_KernelLibrary):
     def add_ir_module(self, module: Any) -> None:
         """Merging is our choice: a rare path merged into a hot one takes its registers, and slows the compiler."""
         for function in module.functions:
-            if function.blocks and "alwaysinline" not in function.attributes:
-                function.attributes.add("noinline")
+            if function.blocks and not function.attributes & {"alwaysinline", "noinline"}:
+                function.attributes.add(self.merging)
         super().add_ir_module(module)
 
-    def _optimize_final_module(self) -> None:
-        """Left to the kernel."""
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:
         self._ensure_finalized()
         return 0
+
+
+class _MergedLibrary(_HelperLibrary):
+    merging = "alwaysinline"
 
 
 class KernelCompiler(compiler.Compiler):
@@ -53,3 +61,14 @@ class KernelCompiler(compiler.Compiler):
 
 class HelperCompiler(KernelCompiler):
     library = _HelperLibrary
+
+
+class MergedCompiler(KernelCompiler):
+    library = _MergedLibrary
+
+
+def ignoring_literals(dispatcher: Any) -> Any:
+    """numba would compile a helper anew for each constant that it is given."""
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda arguments, named: template(tuple(map(types.unliteral, arguments)), named)
+    return dispatcher

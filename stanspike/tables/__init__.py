@@ -1,5 +1,6 @@
 """Read a user's file as a table: text in any common dialect, a spreadsheet or Parquet."""
 
+import os
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -27,9 +28,11 @@ def matched(wanted: Collection[str], columns: Collection[str]) -> list[str]:
     return [own[0] if len(own) == 1 else name for name, own in zip(wanted, alike, strict=True)]
 
 
-def _read_regular(content: bytes, hints: Hints) -> pd.DataFrame | None:
+def _read_regular(path: str, content: bytes, hints: Hints) -> pd.DataFrame | None:
     if hints.decimal == "," or (file := regular.recognize(content, hints.encoding, hints.delimiter)) is None:
         return None
+    if path != "-" and os.path.isfile(path) and os.path.getsize(path) == len(content) > 2**22:
+        file = file._replace(path=os.path.abspath(path))
     names = layout.tidy(file.header)
     return regular.read(file, matched(hints.categorical, names), matched(hints.unused, names))
 
@@ -42,7 +45,7 @@ def read_table(path: str, hints: Hints) -> pd.DataFrame:
         return frame.astype({name: "category" for name in matched(hints.categorical, frame.columns) if name in frame})
     if formats.is_workbook(content):
         rows, delimiter, unit = formats.sheet_rows(content, hints.sheet), "", "row"
-    elif (plain := _read_regular(content, hints)) is not None:
+    elif (plain := _read_regular(path, content, hints)) is not None:
         return layout.without_totals(plain)
     else:
         (rows, delimiter), unit = text.split(text.decode(content, hints.encoding), hints.delimiter), "line"

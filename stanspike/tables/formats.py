@@ -100,9 +100,10 @@ def read_bytes(path: str) -> bytes:
         content = _bounded(sys.stdin.buffer)
     else:
         try:
-            _check_bytes(Path(path).stat().st_size)
+            _check_bytes(size := Path(path).stat().st_size)
             with open(path, "rb") as stream:
-                content = _bounded(stream)
+                content = stream.read(size)
+                content += _bounded(stream)  # a pipe has no size
         except OSError as error:
             raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     with reporting_damage(path):

@@ -5,6 +5,7 @@ decimal comma. The general reader would then skip nothing and read each number a
 same. Any other file is left to that reader, with all its errors.
 """
 
+import functools
 import io
 from collections.abc import Collection
 from itertools import islice
@@ -25,13 +26,25 @@ class Regular(NamedTuple):
     delimiter: str
     header: list[str]
     first_rows: Array
-    count: int  # of rows
+    height: int  # in rows
+    path: str | None = None  # of a file that holds just this, which pandas reads more quickly
 
-    def load(self, columns: list[int], kind: Any) -> Array:
-        options: dict[str, Any] = {"delimiter": self.delimiter, "quotechar": '"', "comments": None, "encoding": "ascii"}
-        stream = io.BytesIO(self.content)
-        stream.readline()
-        return np.loadtxt(stream, kind, usecols=columns, ndmin=2, **options)
+    def load(self, kinds: Any) -> pd.DataFrame:
+        """With columns named by position. A row with too many fields is an error."""
+        options = {"sep": self.delimiter, "header": None, "skiprows": 1, "na_filter": False, "dtype": kinds}
+        return pd.read_csv(self.path or io.BytesIO(self.content), compression=None, **options, **_exact_rounding())
+
+
+@functools.cache
+def _exact_rounding() -> dict[str, str]:
+    """Older versions of pandas must be asked for it, and newer ones object to being asked."""
+    numbers = np.random.default_rng(0).standard_normal(200).tolist()
+    exact = pd.read_csv(io.StringIO("\n".join(map(repr, numbers))), header=None)[0].tolist() == numbers
+    return {} if exact else {"float_precision": "round_trip"}
+
+
+def _count(body: Array, character: str) -> int:
+    return sum(int(np.count_nonzero(body[at : at + 2**18] == ord(character))) for at in range(0, len(body), 2**18))
 
 
 def recognize(content: bytes, encoding: str | None, delimiter: str | None) -> Regular | None:
@@ -53,10 +66,16 @@ def recognize(content: bytes, encoding: str | None, delimiter: str | None) -> Re
         return None
     lines = (row for _, row in islice(text.rows(sample, delimiter, quote), 1 + _FIRST_ROWS))
     header, *rows = [[cell.strip() for cell in row] for row in lines] + [[]]
-    count, rows = content.count(b"\n", start, end) + 1, [row for row in rows if len(row) == len(header)]
-    if len(header) < 3 or not rows or not all(header[1:]) or layout.is_rule(header):
+    count, rows = _count(body, "\n") + 1, [row for row in rows if len(row) == len(header)]
+    if (
+        content.count(b'"', 0, start) % 2
+        or len(header) < 3
+        or not rows
+        or not all(header[1:])
+        or layout.is_rule(header)
+    ):
         return None
-    if content.count(delimiter.encode(), start, end) != count * (len(header) - 1):
+    if _count(body, delimiter) != count * (len(header) - 1):
         return None
     return Regular(content, delimiter, header, np.array(rows, dtype=object), count)
 
@@ -75,17 +94,22 @@ def read(file: Regular, categorical: Collection[str], unused: Collection[str]) -
     plain, others = (np.flatnonzero(np.array(is_plain) == wanted).tolist() for wanted in (True, False))
     if not any(is_plain[:9]) or all(values.looks_numeric(file.header[j]) for j in plain):
         return None  # a row could be a rule, or the header a row
-    check_cells((file.count + 1) * len(names))
+    check_cells((file.height + 1) * len(names))
     try:
-        numbers = file.load(plain, float)
-        cells = np.frompyfunc(str.strip, 1, 1)(file.load(others, object)) if others else np.empty((file.count, 0))
+        frame = file.load(dict.fromkeys(plain, float) | dict.fromkeys(others, object) if others else float)
     except ValueError:
         return None
-    doubtful = (cell for cell in set(cells.flat) if "," in cell or cell.count(".") > 1)
-    if len(numbers) != file.count or not np.isfinite(numbers.sum()) or any(map(values.looks_numeric, doubtful)):
+    if frame.shape != (file.height, len(names)):
+        return None
+    cells = np.frompyfunc(str.strip, 1, 1)(frame[others].to_numpy(object)) if others else np.empty((file.height, 0))
+    for cell in map(str, set(cells.flat)):
+        if file.delimiter in cell or (("," in cell or cell.count(".") > 1) and values.looks_numeric(cell)):
+            return None
+    if not np.isfinite((numbers := (frame[plain] if others else frame).to_numpy()).sum()):
         return None
     by_column = dict(zip(others, cells.T, strict=True))
-    kept, index = layout.named_columns(names, by_column.__getitem__), pd.Index(np.arange(file.count) + 2, name="line")
+    kept = layout.named_columns(names, by_column.__getitem__)
+    index = pd.Index(np.arange(file.height) + 2, name="line")
     frame = pd.DataFrame(numbers, index, [names[j] for j in plain], copy=False)
     if not (others := [j for j in kept if j in by_column]):
         return frame

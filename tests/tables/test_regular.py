@@ -30,6 +30,7 @@ ODD_CELLS += [
     '"',
     "b",
 ]
+ODD_CELLS += ["1e", "1D3", "True", "+.5", "1e999", "-0", "1-2", "\t"]
 
 
 def outcome(content, hints):
@@ -84,3 +85,10 @@ def test_what_pandas_writes_is_read_quickly_and_to_the_last_bit(index, monkeypat
     table, said = outcome(frame.to_csv(index=index).encode("utf-8-sig"), tables.Hints())
     assert (table.to_numpy() == frame.to_numpy()).all()
     assert (list(table), len(said)) == (list(frame), index)
+
+
+def test_a_large_file_is_read_in_place(tmp_path):
+    frame = pd.DataFrame(np.random.default_rng(0).standard_normal((5000, 50))).add_prefix("x")
+    frame.to_csv(path := tmp_path / "not really.gz", index=False, compression=None)
+    assert path.stat().st_size > 2**22
+    assert (tables.read_table(str(path), tables.Hints()).to_numpy() == frame.to_numpy()).all()

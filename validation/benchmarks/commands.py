@@ -62,6 +62,6 @@ that is already running (the best of 3). The rest is starting Python, imports, r
 
 {markdown(commands)}
 
-Reading a CSV of numbers (the better of 2). stanspike rounds each number exactly, which pandas by default does not.
+Reading a CSV of numbers (the better of 2).
 
 {markdown(files)}"""

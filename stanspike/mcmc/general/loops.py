@@ -33,7 +33,7 @@ from .updates import update_continuous, update_parameters
 @inner
 def _seek(m: Model, c: Chain, j: int) -> None:
     """Add j at the mode of its proposal, to start a chain."""
-    slope, schur, guess = open_entry(m, c, j, np.int64(0))
+    slope, schur, guess = open_entry(m, c, j, 0)
     if guess > -np.inf:
         count = factor.size(c.factor) + 1
         density = along(m, c, count, fit_normal(m, c, count, c.state[0].density, slope, schur)[0])

@@ -188,7 +188,7 @@ def add_or_drop(m: Model, c: Chain, q: Proposals, rng: Rng) -> None:
         j = draw_variable(q, rng)
         if j == len(q.weight) - 1 or f.position[j] >= 0:
             return
-        slope, schur, guess = open_entry(m, c, j, np.int64(0))
+        slope, schur, guess = open_entry(m, c, j, 0)
         balance = _balance(q, j, free + 1)
         effort = _effort(guess + balance, 0.1)
         if guess > -np.inf and rng.random() < effort:
@@ -282,7 +282,7 @@ def jump(m: Model, c: Chain, q: Proposals, rng: Rng) -> None:
             leave(m, c, k)
     for i in range(start, stop):
         if not was_active >> (i - start) & 1 and total > -np.inf:
-            slope, schur, guess = open_entry(m, c, q.set_members[i], np.int64(0))
+            slope, schur, guess = open_entry(m, c, q.set_members[i], 0)
             if guess == -np.inf:
                 total = -np.inf
             else:

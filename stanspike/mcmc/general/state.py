@@ -113,10 +113,10 @@ def evaluate(m: Model, c: Chain, count: int) -> float:
     if not squares < 1e200:
         state.trial_likelihood = -np.inf
     elif x.n == 0:
-        state.trial_likelihood = _call_python(c, count, np.int64(0))
+        state.trial_likelihood = _call_python(c, count, 0)
     else:
         _predict(m, c, count)
-        state.trial_likelihood = call_rows(c, c.parameters[CURRENT], np.int64(0))
+        state.trial_likelihood = call_rows(c, c.parameters[CURRENT], 0)
     return state.trial_likelihood - 0.5 * squares / state.variance if squares < 1e200 else -np.inf
 
 
@@ -148,7 +148,7 @@ def differentiate(m: Model, c: Chain, count: int, density: float) -> None:
     v, state = c.vectors, c.state[0]
     likelihood = state.trial_likelihood
     if c.callee.columns.n == 0 and c.callee.has_gradient and count > 0:
-        _call_python(c, count, np.int64(1))
+        _call_python(c, count, 1)
     for k in range(count):
         if c.callee.has_gradient:
             slope = row_slope(m, c, 1 - state.current, k) if c.callee.columns.n else v[PACKED_GRADIENT, k]

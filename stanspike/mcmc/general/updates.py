@@ -119,13 +119,13 @@ def update_variance(m: Model, c: Chain, rng: Rng) -> None:
 def update_parameters(m: Model, c: Chain, warming: bool, rng: Rng) -> None:
     """Random-walk Metropolis on the log of each of the family's parameters, at the η last computed."""
     logs = c.parameters
-    value = call_rows(c, logs[CURRENT], np.int64(1))
+    value = call_rows(c, logs[CURRENT], 1)
     for step in range(3 * m.parameters):
         k = step % m.parameters
         for other in range(logs.shape[1]):
             logs[PROPOSED, other] = logs[CURRENT, other]
         logs[PROPOSED, k] += logs[STRIDE, k] * rng.standard_normal()
-        proposed = call_rows(c, logs[PROPOSED], np.int64(1))
+        proposed = call_rows(c, logs[PROPOSED], 1)
         accepted = np.log(rng.random()) < proposed - value
         if accepted:
             logs[CURRENT, k], value = logs[PROPOSED, k], proposed

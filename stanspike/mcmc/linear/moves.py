@@ -49,7 +49,7 @@ def offer(m: Model, c: Chain, q: Proposals, ceilings: Array, tape: Tape, rng: Rn
             _visit(ceilings, tape, j, chance_to_stay(m, c, q, np.int64(f.position[j])))
         return
     else:
-        schur, residual = examine(m, c, j, np.int64(0))
+        schur, residual = examine(m, c, j, 0)
         row, others = SWAPS, price_swaps(m, c, q, j, schur, residual)
         if ceilings[j] > 0:
             _visit(ceilings, tape, j, c.prices[SWAPS, s] / (1 + c.prices[SWAPS, s]))

@@ -6,8 +6,6 @@ in O(1). Adding it is the same formula with no variable leaving, and a drop is t
 
 from typing import Any
 
-import numpy as np
-
 from ...core.linear_problem import COLLINEAR, residual_squares
 from ...runtime.compiled import inline, inner
 from ...runtime.lanes import WIDTH, exp, first, load, log, sqrt, store, total, where_above, zeros
@@ -87,7 +85,7 @@ def price_swaps(m: Model, c: Chain, q: Proposals, j: int, schur: float, residual
     if c.state[0].priced != c.factor.state[0].changes:
         _reprice(m, c, q)
     factor.solve(c.factor)
-    return _price(m, c, np.int64(SWAPS), m.gram.diagonal[j], schur, residual, m.selection.log_odds[j])
+    return _price(m, c, SWAPS, m.gram.diagonal[j], schur, residual, m.selection.log_odds[j])
 
 
 @inner
@@ -98,7 +96,7 @@ def price_drops(m: Model, c: Chain, q: Proposals) -> float:
         _reprice(m, c, q)
     if state.all_drops < 0:
         shift = state.log_width - m.selection.growth[free_size(m, c) - 1] if free_size(m, c) else 0.0
-        state.all_drops = _price(m, c, np.int64(DROPS), 0.0, 1.0, 0.0, shift)
+        state.all_drops = _price(m, c, DROPS, 0.0, 1.0, 0.0, shift)
     return state.all_drops
 
 

@@ -132,7 +132,7 @@ class LinearSampler:
         rows = coming / (_BULK_PRODUCT * design.p * design.rows)
         lacking = design.gram.slot < 0
         if not (rows > min(lacking.sum(), design.p / 2) and design.keep_all_rows()):  # symmetry halves their cost
-            least = (tuner.recent @ lacking) / max(rows, 1e-9) if tuner.rounds > 1 else 1.0
+            least = float(tuner.recent @ lacking) / max(rows, 1e-9) if tuner.rounds > 1 else 1.0
             keep_likely(design, tuner.recent, min(least, 0.02))
         weight = tuner.proposals.weight[:-1]
         design.keep_columns(_above(weight * (design.gram.slot < 0), 2 * np.median(weight)))

@@ -127,7 +127,7 @@ def odds_to_keep(m: Model, c: Chain, k: int) -> float:
 @inner
 def add(m: Model, c: Chain, j: int) -> float:
     """Add j if the prior allows, and return the odds of having done so (0 if not)."""
-    schur, residual = examine(m, c, j, np.int64(0))
+    schur, residual = examine(m, c, j, 0)
     if factor.is_full(c.factor) or is_collinear(m, j, schur):
         return 0.0
     odds = odds_to_add(m, c, j, schur, residual)
