@@ -15,7 +15,7 @@ from .neighbours import Groups, groups_from_gram, groups_from_sketch
 
 #: Up to this many columns, all of X'X costs less than a fit's passes over X would, whatever n is.
 FULL_GRAM = 2048
-#: Above it, rows of X'X are cached in this many bytes and a third of X's; copies of columns get a quarter as many.
+#: Above it, rows of X'X are cached in this many bytes and a quarter of X's; copies of columns get a quarter as many.
 CACHE_BYTES = 4e8
 _TILE = 384  # columns in one thread's share of a product
 _BLOCK = 2**18  # entries converted to float64 at a time
@@ -179,7 +179,7 @@ class Design:
 
     @cached_property
     def _cache_bytes(self) -> int:
-        return allowance(CACHE_BYTES + sum(part.nbytes for part in self._alive) / 3)
+        return allowance(CACHE_BYTES + sum(part.nbytes for part in self._alive) / 4)
 
     def keep_columns(self, wanted: Array) -> None:
         """Copy columns of a matrix that lies by rows, where each entry of one costs a cache miss. It changes no number,

@@ -71,7 +71,7 @@ def test_a_memory_map_is_not_converted(family, tmp_path, monkeypatch):
 
 def test_the_gram_cache_is_bounded_and_stays_right(monkeypatch):
     monkeypatch.setattr(design, "FULL_GRAM", 10)
-    monkeypatch.setattr(design, "CACHE_BYTES", 8 * 40 * 10 - GENOTYPES.nbytes / 3)
+    monkeypatch.setattr(design, "CACHE_BYTES", 8 * 40 * 10 - GENOTYPES.nbytes / 4)
     own = Design(GENOTYPES)
     assert not own.keep_all_rows()
     for start in (0, 3, 20, 1):

@@ -90,14 +90,14 @@ class LinearSampler:
         chain.state["variance"] = (
             min(slab.variance * 10 ** rng.random(), slab.ceiling) if slab.learned else slab.variance
         )
-        chain.state["cursor"] = index % 2 * (self.p // 2)
+        chain.state["cursor"] = (0, 2, 1, 3)[index % 4] * self.p // 4
         return Walker(chain, rng, np.concatenate([problem.selection.always, free[: int(problem.design.n // 2)]]))
 
     def advance(self, walker: Walker, plan: Plan) -> Batch:
         iterations, capacity = plan.draws * plan.thin, len(walker.chain.theta)
-        # A scan that may have to read X takes two batches, and waits for the first round to cache the likely rows.
-        count = self.p if self.problem.design.has_full_gram else (self.p + 1) // 2 * (self.tuner.rounds > 0)
-        count = count if plan.warming else max(int(count * self.tuner.effort), 1)
+        count = self.p if plan.warming else max(int(self.p * self.tuner.effort), 1)
+        if not self.problem.design.has_full_gram:  # a scan reads X, so it waits for the first rows and takes its time
+            count = -(-count // (2 if plan.warming else 4)) * (self.tuner.rounds > 0)
         between = iterations // min(max(count // 256, 1), iterations)  # long stretches read memory best
         scans = loop.Scans(-(-count // (iterations // between)), between)
         if walker.room.rows.shape[1] < len(self.surveyed):
