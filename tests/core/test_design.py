@@ -13,6 +13,8 @@ import stanspike as ss
 from stanspike.core import design
 from stanspike.core.design import Design
 from stanspike.mcmc.linear import state
+from stanspike.runtime import memory
+from validation.datasets import near_copies
 
 rng = np.random.default_rng(0)
 GENOTYPES = rng.binomial(2, 0.1, (150, 40)).astype(np.int8)
@@ -93,3 +95,35 @@ def test_a_chain_at_its_capacity_is_reported(monkeypatch):
     monkeypatch.setattr(state, "CAPACITY", 3)
     with pytest.warns(ss.ConvergenceWarning, match="not sparse"):
         ss.regress(GENOTYPES, GENOTYPES[:, :9].sum(axis=1) + RESPONSES["gaussian"], seed=0)
+
+
+def test_copies_of_columns_change_no_number():
+    own = Design(GENOTYPES, np.arange(150) % 3.0)
+    before = own.take(np.arange(40)), own.take(np.arange(40), 7, 100)
+    own.keep_columns(np.array([30, 2, 11]))
+    assert np.flatnonzero(own.columns.copies).tolist() == [2, 11, 30]
+    np.testing.assert_array_equal(own.take(np.arange(40)), before[0])
+    np.testing.assert_array_equal(own.take(np.arange(40), 7, 100), before[1])
+
+
+@pytest.mark.parametrize("count", [1, 5, 20])
+@pytest.mark.parametrize("form", [np.ascontiguousarray, np.asfortranarray, sparse.csc_array])
+def test_products_in_tiles_and_with_several_vectors(form, count):
+    rng = np.random.default_rng(0)
+    own = Design(form(rng.standard_normal((23, 900)) + 5), rng.integers(1, 3, 23) * 1.0, threads=2)
+    columns, vectors = own.take(np.arange(900)), rng.standard_normal((count, 23))
+    np.testing.assert_allclose(own.cross(vectors), vectors @ columns.T, atol=1e-10)
+    np.testing.assert_allclose(own.products(np.arange(900)), columns @ columns.T, atol=1e-10)
+
+
+@pytest.mark.parametrize("available", [np.inf, 0])
+def test_near_copies_are_cached_if_memory_allows_and_right_either_way(available, monkeypatch):
+    X, y, _ = near_copies(np.random.default_rng(0), 200, 600, 2, 0.6)
+    whole, designs, keep_rows = ss.regress(X, y, seed=0), [], Design.keep_rows
+    monkeypatch.setattr(design, "FULL_GRAM", 10)
+    monkeypatch.setattr(memory, "_available", lambda: available)
+    monkeypatch.setattr(Design, "keep_rows", lambda own, wanted: (designs.append(own), keep_rows(own, wanted)))
+    fit = ss.regress(X, y, seed=1)
+    assert z_scores(fit, whole.pip, np.maximum(whole.pip_mcse, 0.001)).max() < 4.5
+    cached = (designs[-1].gram.slot >= 0).sum()
+    assert cached > 250 if available else cached <= 8

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 import stanspike as ss
 from stanspike.core import design
+from stanspike.mcmc.linear import survey
+from stanspike.mcmc.linear.sampler import LinearSampler
 from validation.datasets import planted
 
 STRICT = ss.Prior(inclusion=1e-8, slab_variance=10)
@@ -75,6 +77,30 @@ def test_errors_are_honest_and_unbiased():
     errors, mcse = np.array([fit.pip - pip for fit in fits]), np.array([fit.pip_mcse for fit in fits])
     assert 0.9 <= (np.abs(errors) < 2 * mcse).mean() < 0.995
     assert (np.abs(errors.mean(axis=0)) < 4 * errors.std(axis=0) / np.sqrt(len(fits))).all()
+
+
+@pytest.mark.parametrize("surveyed", [0, 3])
+@pytest.mark.parametrize("name", PRIORS)
+def test_surveyed_and_visited_variables_are_both_right(name, surveyed, monkeypatch):
+    (X, y), (prior, always) = small(psi=0.95), PRIORS[name]
+    share_out = LinearSampler._share_out
+
+    def of_a_few(sampler, size, bases):
+        cost = sampler.tuner.proposals.offers * (1 + size / 100) / (surveyed + 0.5)
+        monkeypatch.setattr(survey, "cost", lambda *_: cost)
+        share_out(sampler, size, bases)
+        assert len(sampler.surveyed) <= surveyed
+
+    monkeypatch.setattr(LinearSampler, "_share_out", of_a_few)
+    fit = ss.regress(X, y, prior=prior, always=always, seed=1, tolerance=0.005, checks=False)
+    assert z_scores(fit, brute_force(X, y, prior, always)[0]).max() < 4
+
+
+def test_a_large_model_matches_exact():
+    X, y, _ = planted(np.random.default_rng(0), 300, 40, 20, 0.12, psi=0.5)
+    options = {"prior": ss.Prior(0.5, slab_variance=0.1), "always": list(range(22)), "checks": False}
+    exact = ss.regress(X, y, method="exact", draws=4, **options)
+    assert z_scores(ss.regress(X, y, seed=0, tolerance=0.004, **options), exact.pip).max() < 4
 
 
 def test_without_the_gram_matrix_the_answer_is_the_same(monkeypatch):

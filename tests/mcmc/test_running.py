@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -70,6 +71,25 @@ def test_progress_goes_to_standard_error_on_request(capsys):
     assert capsys.readouterr() == ("", "")
     ss.regress(*small(), seed=0, progress=True)
     assert "Warming up" in capsys.readouterr().err
+
+
+def test_a_long_run_is_not_silent_in_a_log(capsys, monkeypatch):
+    monkeypatch.setattr("stanspike.runtime.threads.LONGEST_SILENCE", 1e-9)
+    ss.regress(*small(), seed=0)
+    said = capsys.readouterr().err
+    assert "stanspike: Sampling, " in said
+    assert "\r" not in said
+    ss.regress(*small(), seed=0, progress=False)
+    assert capsys.readouterr().err == ""
+
+
+def test_steps_count_the_work_over_many_rows():
+    def steps(n):
+        X, y, _ = planted(np.random.default_rng(0), n, 4, 1, 1.0)
+        return ss.regress(X, y > 0, "binomial", draws=30, tolerance=0.2, seed=0, checks=False).info["steps"]
+
+    with warnings.catch_warnings(action="ignore", category=ss.ConvergenceWarning):
+        assert 4 < steps(40_000) / steps(4000) < 12
 
 
 def test_the_gram_matrix_is_not_formed_at_large_p():
