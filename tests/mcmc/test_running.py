@@ -77,7 +77,7 @@ def test_a_long_run_is_not_silent_in_a_log(capsys, monkeypatch):
     monkeypatch.setattr("stanspike.runtime.threads.LONGEST_SILENCE", 1e-9)
     ss.regress(*small(), seed=0)
     said = capsys.readouterr().err
-    assert "stanspike: Sampling, " in said
+    assert said.startswith("stanspike: Warming up, 0% after ")
     assert "\r" not in said
     ss.regress(*small(), seed=0, progress=False)
     assert capsys.readouterr().err == ""
