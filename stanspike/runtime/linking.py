@@ -2,6 +2,7 @@
 
 numba optimizes each function and turns it into machine code, with a copy of all that it calls, so the work on a helper
 is repeated at every level above it. Here a helper stays as unoptimized IR until a kernel links it in.
+So whatever calls a helper must be compiled by one of the compilers here; a plain ``njit`` would crash.
 """
 
 from typing import Any

@@ -16,6 +16,7 @@ import stanspike as ss
 from stanspike.cli import main
 from stanspike.core import vector_math
 from stanspike.mcmc.general import expansion
+from stanspike.runtime.linking import KernelCompiler
 from validation import faults
 from validation.datasets import correlated
 
@@ -271,7 +272,7 @@ def test_check_takes_a_family(tmp_path):
     assert main(["check", str(tmp_path / "data.csv"), *flags]) == 0
 
 
-@numba.njit
+@numba.njit(pipeline_class=KernelCompiler)
 def fast(x, share):
     return (
         vector_math.fast_exp(x),

@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 
 from stanspike.mcmc import factor
 from stanspike.mcmc.diagnostics import batch_errors, r_hat
+from stanspike.runtime.linking import KernelCompiler
 
 
-@numba.njit
+@numba.njit(pipeline_class=KernelCompiler)
 def toggle(f, gram, score, j):
     if f.position[j] >= 0:
         factor.remove(f, np.int64(f.position[j]))

@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 
 from stanspike.runtime import lanes
 from stanspike.runtime.lanes import exp, first, load, log, sqrt, store, total, where_above
+from stanspike.runtime.linking import KernelCompiler
 
 
-@numba.njit
+@numba.njit(pipeline_class=KernelCompiler)
 def apply(table, count):
     x = load(table, 0, 8)
     positive = exp(x)
