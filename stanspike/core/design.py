@@ -18,6 +18,7 @@ FULL_GRAM = 2048
 #: Above it, rows of X'X are cached in this many bytes and a quarter of X's; copies of columns get a quarter as many.
 CACHE_BYTES = 4e8
 _TILE = 384  # columns in one thread's share of a product
+_FEW = 12  # vectors, whose products with X cost less compiled than through BLAS
 _BLOCK = 2**18  # entries converted to float64 at a time
 
 
@@ -133,20 +134,24 @@ class Design:
         thread_map(lambda part: function(part, self._take_part(part, any_order)), self.parts(), self.threads)
 
     def cross(self, vectors: Array) -> Array:
-        """v'X for one vector of length n, or for each row of an array, in one pass over X."""
+        """v'X for one vector of length n, or for each row of an array."""
         result = np.empty((*vectors.shape[:-1], self.p))
-        if len(rows := np.atleast_2d(vectors)) > 12 and not self.columns.starts:
-            self.map_blocks(lambda part, block: result.__setitem__((..., part), vectors @ block.T), True)
-            return result
-        rows = np.ascontiguousarray(rows * (self.columns.row_gain if len(self.columns.row_gain) else 1.0))
+        self._cross_into(rows := np.atleast_2d(vectors), np.atleast_2d(result), np.arange(len(rows)))
+        return result
+
+    def _cross_into(self, vectors: Array, result: Array, places: Array) -> None:
+        if len(vectors) > _FEW and not self.columns.starts:
+            self.map_blocks(lambda part, block: result.__setitem__((places, part), vectors @ block.T), True)
+            return
+        rows = np.ascontiguousarray(vectors * (self.columns.row_gain if len(self.columns.row_gain) else 1.0))
 
         def fill(first: int) -> None:
-            out = np.empty((len(rows), min(AHEAD, self.p - first)))
-            columns.multiply_block(self.columns, first, rows, out)
-            np.atleast_2d(result)[:, first : first + AHEAD] = out
+            for start in range(0, len(rows), _FEW):
+                out = np.empty((len(few := rows[start : start + _FEW]), min(AHEAD, self.p - first)))
+                columns.multiply_block(self.columns, first, few, out)
+                result[places[start : start + _FEW], first : first + AHEAD] = out
 
         thread_map(fill, range(0, self.p, AHEAD), self.threads)
-        return result
 
     def products(self, indices: Array, row_weights: Array | None = None) -> Array:
         """X'WX for the chosen columns, from the data, a band of rows at a time."""
@@ -215,12 +220,7 @@ class Design:
         slot[np.setdiff1d(cached, wanted)[: len(cached) + len(new) - needed]] = -1
         places = np.setdiff1d(np.arange(needed), slot[slot >= 0])[: len(new)]
         for first in range(0, len(new), most := max(16, 16 * _BLOCK // self.rows)):
-            vectors, into = self.take(new[first : first + most]), places[first : first + most]
-            if len(vectors) <= 12 or self.columns.starts:
-                for few in range(0, len(vectors), 12):
-                    rows[into[few : few + 12]] = self.cross(vectors[few : few + 12])
-            else:
-                self.map_blocks(lambda part, block, v=vectors, at=into: rows.__setitem__((at, part), v @ block.T), True)
+            self._cross_into(self.take(new[first : first + most]), rows, places[first : first + most])
         slot[new] = places
         self.gram = self.gram._replace(rows=rows)
 

@@ -19,6 +19,8 @@ from ..runtime.references import by_reference
 
 #: No chain holds more variables than this. One that reaches it is reported.
 CAPACITY = 1000
+#: A step in a model of s variables costs 1 + (s / DEAR_SIZE)² of one in a small model.
+DEAR_SIZE = 35
 
 # R's first ``tidy`` columns are 0 below the diagonal.
 STATE = np.dtype(

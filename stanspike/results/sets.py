@@ -26,17 +26,6 @@ def _widened(members: list[int], allowed: Array, closeness: Array, close: Array)
     return members
 
 
-def _as_bits(by_column: sparse.csr_array) -> Array:
-    """For each column, the draws that hold it."""
-    entries, bits = by_column.tocoo(), np.zeros((by_column.shape[0], by_column.shape[1] // 64 + 1), dtype=np.uint64)
-    np.bitwise_or.at(bits, (entries.row, entries.col // 64), np.uint64(1) << (entries.col % 64).astype(np.uint64))
-    return bits
-
-
-def _count(bits: Array) -> int:
-    return int(np.bitwise_count(bits).sum())
-
-
 def credible_sets(included: sparse.csr_array, correlation: Array, level: float, purity: float) -> list[list[int]]:
     """Disjoint sets of columns, each with an included member in a share ``level`` of the draws.
 
@@ -47,22 +36,22 @@ def credible_sets(included: sparse.csr_array, correlation: Array, level: float, 
     Among hundreds of near-copies the draws visit only some, or hold several at once, so that an arbitrary part would
     reach the level. The set then takes them all.
     """
-    count, by_column = included.shape[0], sparse.csr_array(included.T, dtype=float)
-    totals = np.diff(by_column.indptr).astype(np.float32)
-    close, is_slight = np.empty(correlation.shape, dtype=bool), np.empty(len(totals), dtype=bool)
+    count, by_column = included.shape[0], sparse.csr_array(included.T, dtype=np.float32)
+    totals, by_draw = np.diff(by_column.indptr).astype(float), by_column.T.tocsr()
+    close, sums = np.empty(correlation.shape, dtype=bool), np.empty(len(totals))
     for first in range(0, len(totals), 32):
-        sizes = np.abs(correlation[rows := slice(first, first + 32)])
-        close[rows], is_slight[rows] = sizes >= purity, ((sizes > 0.8) * totals).sum(axis=1) < 0.05 * count
-    bits, near_failure = _as_bits(by_column), np.zeros(len(totals), dtype=bool)
+        rows = slice(first, first + 32)
+        close[rows] = np.abs(correlation[rows]) >= purity
+        sums[rows] = close[rows] @ totals
     unused, sets = np.ones(len(totals), dtype=bool), []
     for seed in np.argsort(-totals, kind="stable"):
-        if not unused[seed] or (near_failure[seed] and is_slight[seed]):
-            continue  # a slight seed adds too little of its own to succeed where a likelier neighbour did not
-        allowed, members, held, choice = unused & close[seed], [], bits[seed], seed
-        while totals[allowed].sum() >= level * count - _count(held):
+        if not unused[seed] or sums[seed] < level * count - totals[seed]:
+            continue
+        allowed, members, choice, missed = unused.copy(), [], seed, np.ones(count, dtype=np.float32)
+        while totals @ (allowed := allowed & close[choice]) >= missed.sum() - (1 - level) * count:
             members.append(int(choice))
-            held = held | bits[choice]
-            if count - _count(held) <= (1 - level) * count:
+            missed[by_column.indices[by_column.indptr[choice] : by_column.indptr[choice + 1]]] = 0
+            if missed.sum() <= (1 - level) * count:
                 if len(members) > 10:
                     wider = _widened(members, allowed, np.abs(correlation[seed]), close)
                     arbitrary = totals[wider[len(members) :]].sum() > 0.2 * count
@@ -70,13 +59,9 @@ def credible_sets(included: sparse.csr_array, correlation: Array, level: float, 
                 sets.append(members)
                 unused[members] = False
                 break
-            allowed &= close[choice]
-            open_ = np.flatnonzero(allowed)
-            filling = np.bitwise_count(bits[open_] & ~held).sum(axis=1)
-            choice = open_[(filling**2 / np.maximum(totals[open_], 1.0, dtype=float)).argmax()]
-            if count - _count(held | np.bitwise_or.reduce(bits[open_])) > (1 - level) * count:
-                break
-        near_failure |= close[seed] & unused[seed]
+            if missed @ (by_draw @ allowed.astype(np.float32) == 0) > (1 - level) * count:
+                break  # all the columns that remain would not be enough
+            choice = (allowed * (by_column @ missed) ** 2 / np.maximum(totals, 1.0)).argmax()
     return sets
 
 

@@ -57,8 +57,11 @@ def run() -> str:
         folder = Path(name)
         commands = [_command("riboflavin", "gaussian", folder), _command("pima", "binomial", folder)]
         files = [_file(folder / "a.csv", *own) for own in (("%.6f", (8200, 1000)), ("%.17g", (77_400, 50)))]
+    libraries = [sys.executable, "-c", "import numba, pandas, scipy.sparse, scipy.special, matplotlib.figure"]
+    imports = min(timed(subprocess.run, libraries, check=True)[1] for _ in range(3))
     return f"""`stanspike regress FILE --report`, as a new process on both cores, beside the same fit in a process \
-that is already running (the best of 3). The rest is starting Python, imports, reading, summaries and drawing.
+that is already running (the best of 3). The rest is starting Python, imports, reading, summaries and drawing. \
+Importing numba, pandas, SciPy and Matplotlib alone takes {imports:.1f} s.
 
 {markdown(commands)}
 

@@ -17,7 +17,7 @@ from ..linear import moves
 from ..linear import state as gaussian
 from ..proposals import Proposals
 from ..protocol import Tape
-from .state import SAVED, THETA, TRIAL, Chain, Model, admit, commit, evaluate, save
+from .state import SAVED, THETA, TRIAL, Chain, Model, commit, evaluate, factor_saved, save
 from .updates import draw_variance
 
 
@@ -88,7 +88,5 @@ def leap(
     if m.slab.learned:
         draw_variance(m, c, squares, count, rng)
     state.density, state.has_gradient = state.likelihood - 0.5 * squares / state.variance, 0
-    factor.clear(f, 1 / state.variance)
-    for k in range(count):
-        admit(m, c, c.indices[1, k], c.vectors[SAVED, k])
+    factor_saved(m, c, count)
     return moved

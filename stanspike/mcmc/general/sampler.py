@@ -8,7 +8,7 @@ import numpy as np
 from ...core.gram import Held
 from ...core.priors import Selection, Slab
 from ...runtime.compiled import Array, Rng
-from ..factor import CAPACITY, capacity_doubts, new_factor
+from ..factor import CAPACITY, DEAR_SIZE, capacity_doubts, new_factor
 from ..linear import state as gaussian
 from ..proposals import Tuner, collect_tallies
 from ..protocol import PROMISE, VISITS, Batch, Lesson, Plan, new_tape
@@ -122,7 +122,7 @@ class GeneralSampler:
         pip[self.selection.always] = 1
         size = float(tape.sizes.mean())
         exact = state["evaluations"][0] * (self.target.cost * (0.6 + size / 25) + (size / 15) ** 2)
-        others = scans * (1 + self.target.rows / 500) + self.quadratic.steps * (1 + (size / 35) ** 2)
+        others = scans * (1 + self.target.rows / 500) + self.quadratic.steps * (1 + (size / DEAR_SIZE) ** 2)
         batch, last = tape.batch(pip, exact + iterations * others), -_POINTS if self.target.rows < 20_000 else -1
         draws, ends = batch.draws, np.cumsum(batch.draws.sizes)
         chain.points = [

@@ -248,9 +248,14 @@ def save(c: Chain) -> int:
 
 
 @inner
-def restore(m: Model, c: Chain, count: int) -> None:
-    """Return to the saved point, under the present curvature."""
+def factor_saved(m: Model, c: Chain, count: int) -> None:
+    """Put the saved point into the factor, under the present curvature."""
     factor.clear(c.factor, 1 / c.state[0].variance)
     for k in range(count):
         admit(m, c, c.indices[1, k], c.vectors[SAVED, k])
+
+
+@inline
+def restore(m: Model, c: Chain, count: int) -> None:
+    factor_saved(m, c, count)
     refresh(m, c)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ...runtime.compiled import Array, Rng, inline, kernel
 from ...runtime.references import by_reference
 from .. import factor
-from ..factor import MEAN
+from ..factor import DEAR_SIZE, MEAN
 from ..proposals import Proposals
 from ..protocol import OCCUPIED, PROMISE, VISITED, VISITS, Plan, Tape, end_draw, write_entry
 from .moves import jump, occupy, offer, scan
@@ -48,21 +48,21 @@ def _iterate(m: Model, c: Chain, sweep: Sweep, plan: Plan, count: int, tape: Tap
     occupy(m, c, q, sweep.ceilings, tape)
     if count % sweep.survey.every == 0 and len(sweep.survey.variables):
         survey(m, c, sweep.survey)
-    s, variance = factor.size(f), state.variance
+    s = factor.size(f)
     if keep or m.slab.learned:
         draw_parameters(m, c, rng)
         if keep:
             for k in range(s):
                 write_entry(tape, f.active[k], c.theta[k], state.shrinkage * f.vectors[MEAN, k])
             end_draw(tape, (state.noise, state.variance, float(state.node)))
-        variance = state.variance = draw_variance(m, c, rng)
+        state.variance = draw_variance(m, c, rng)
     elif mixed:
         draw_parameters(m, c, rng)
     if mixed:
         change_node(m, sweep.mixture, c, rng)
     if m.slab.learned or mixed or rng.random() < 0.1:
-        set_variance(m, c, variance)
-    return (q.offers + scans / 2 + jumps) * (1 + (s / 35) ** 2)
+        set_variance(m, c, state.variance)
+    return (q.offers + scans / 2 + jumps) * (1 + (s / DEAR_SIZE) ** 2)
 
 
 @inline

@@ -13,7 +13,7 @@ from ...runtime.compiled import Array, Rng, dot, inline, kernel
 from .. import factor
 from ..factor import CROSS, VARIANCE, capacity_doubts
 from ..protocol import OCCUPIED, Batch, Lesson, Plan, Tape, end_draw, new_tape, write_entry
-from .sampler import keep_likely
+from .sampler import above
 from .state import Chain, Model, add, draw_parameters, draw_variance, free_size, is_collinear, new_chain, set_variance
 
 
@@ -104,7 +104,7 @@ class PaperLinearSampler:
         return tape.batch(tape.inclusion(plan.draws * plan.thin), steps)
 
     def tune(self, chains: list[tuple[Chain, Rng]], lesson: Lesson) -> None:
-        keep_likely(self.problem.design, lesson.pip.mean(axis=0), 0.05)
+        self.problem.design.keep_rows(above(lesson.pip.mean(axis=0), 0.05))
 
     def doubts(self, chains: list[tuple[Chain, Rng]]) -> list[str]:
         return capacity_doubts([chain.factor for chain, _ in chains], self.problem.selection.largest)

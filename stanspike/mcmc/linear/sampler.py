@@ -133,9 +133,9 @@ class LinearSampler:
         lacking = design.gram.slot < 0
         if not (rows > min(lacking.sum(), design.p / 2) and design.keep_all_rows()):  # symmetry halves their cost
             least = float(tuner.recent @ lacking) / max(rows, 1e-9) if tuner.rounds > 1 else 1.0
-            keep_likely(design, tuner.recent, min(least, 0.02))
+            design.keep_rows(above(tuner.recent, min(least, 0.02)))
         weight = tuner.proposals.weight[:-1]
-        design.keep_columns(_above(weight * (design.gram.slot < 0), 2 * np.median(weight)))
+        design.keep_columns(above(weight * (design.gram.slot < 0), 2 * np.median(weight)))
         for own in chains:
             own.iterations, own.chain.held.work[0] = 0, 0
 
@@ -152,11 +152,7 @@ class LinearSampler:
         return capacity_doubts([own.chain.factor for own in chains], self.problem.selection.largest)
 
 
-def _above(values: Array, least: float) -> Array:
+def above(values: Array, least: float) -> Array:
     """Their positions, from the largest down."""
     chosen = np.flatnonzero(values > least)
     return chosen[np.argsort(-values[chosen], kind="stable")]
-
-
-def keep_likely(design: Design, pip: Array, least: float) -> None:
-    design.keep_rows(_above(pip, least))
