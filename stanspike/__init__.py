@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .genetics.finemap import finemap
     from .genetics.genotypes import read_genotypes
     from .models.custom import sample
+    from .models.formula import regress_formula
     from .models.graph import graph
     from .models.pca import sparse_pca
     from .models.regression import regress
@@ -33,6 +34,7 @@ _HOMES = {
     "genetics.genotypes": ["read_genotypes"],
     "results.regions": ["Regions"],
     "models.custom": ["sample"],
+    "models.formula": ["regress_formula"],
     "models.graph": ["graph"],
     "results.graph": ["Graph"],
     "models.pca": ["sparse_pca"],
@@ -69,6 +71,7 @@ __all__ = [
     "load",
     "read_genotypes",
     "regress",
+    "regress_formula",
     "regress_summary",
     "sample",
     "sparse_pca",

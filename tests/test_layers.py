@@ -7,7 +7,7 @@ LAYERS = [
     "runtime",
     "core",
     "frames",
-    "likelihoods",
+    "likelihoods formulas",
     "dependence checks",
     "mcmc variational reference theory",
     "results",

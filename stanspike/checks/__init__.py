@@ -7,11 +7,12 @@ from dataclasses import replace
 from .clusters import clusters
 from .finding import Case, Finding
 from .noise import dispersion, outliers, weights
+from .proportional import proportional
 from .serial import serial
 from .variance import influence, sandwich
 
 #: These name a cause. The first to fail lends its advice to those below, which show only a symptom.
-_CAUSES = (weights, clusters, serial, dispersion)
+_CAUSES = (weights, clusters, serial, dispersion, proportional)
 _SYMPTOMS = (outliers, sandwich, influence)
 
 

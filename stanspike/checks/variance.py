@@ -56,7 +56,7 @@ def _without_two_rows(w: Working, k: int) -> tuple[float, list[int]]:
         theta, variance = theta - loads[i] * residuals[i] / kept[i], variance + loads[i] ** 2 / kept[i]
         loads, residuals = loads + hat * loads[i], residuals + hat * residuals[i]
         kept, droppable[i] = np.maximum(kept - hat**2 * kept[i], 1e-9), False
-    return max(float(z[rows[-1]]), 0.0) ** 2, rows
+    return max(float(z[rows[-1]]), 0.0) ** 2 - w.fitted_freedom[k], rows
 
 
 def influence(case: Case) -> Finding:
@@ -66,7 +66,7 @@ def influence(case: Case) -> Finding:
         shares = w.loads[k] ** 2 / w.variances[k]
         if shares.max() > 0.1 or (shares * w.residuals**2).max() > 0.02 * w.squared_z[k]:
             left, rows = _without_two_rows(w, k)
-            least = min(least, left / max(w.squared_z[k], 1e-300))
+            least = min(least, max(left, 0) / max(w.squared_z[k], 1e-300))
             if left < min(4, w.squared_z[k] / 6):
                 carried[k] = rows
     if not carried:

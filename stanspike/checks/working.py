@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +10,43 @@ import numpy as np
 from ..core.design import Design
 from ..core.draws import Posterior
 from ..core.priors import Selection
+from ..core.terms import Grouped
+from ..likelihoods.base import Contrast
 from ..runtime.compiled import Array
 
 _MOST = 200  # free variables that are examined
 
 
-def reported(posterior: Posterior, selection: Selection, design: Design) -> tuple[Array, Array]:
-    """``always`` and the likely variables, with their probabilities. One stands for a group of near-copies."""
-    pip = posterior.pip * selection.free
+class Reported(NamedTuple):
+    variables: Array
+    mass: Array
+    members: list[Array]
+    columns: Array
+    effects: Array
+
+
+def reported(posterior: Posterior, selection: Selection, design: Design) -> Reported:
+    """``always`` and the likely variables. A term is named by its first column, and stands as its fitted effect."""
+    if not isinstance(selection, Grouped):
+        variables, mass = _likely(posterior.pip, selection, design.correlation)
+        columns = design.take(variables, weighted=False)
+        return Reported(variables, mass, list(variables[:, None]), columns, posterior.mean[variables])
+    terms = selection.terms
+    chosen, mass = _likely(terms.by_term(posterior.pip), terms.selection, partial(terms.correlation, design))
+    members = [np.arange(terms.starts[t], terms.starts[t + 1]) for t in chosen]
+    means = [posterior.mean[own] + 1e-100 for own in members]
+    effects = np.array([np.sqrt(np.mean(own**2)) for own in means])
+    fitted = [design.combine(*own, weighted=False) for own in zip(members, means, strict=True)]
+    columns = np.reshape(fitted, (len(chosen), design.rows)) / effects[:, None]
+    return Reported(terms.starts[chosen], mass, members, columns, effects)
+
+
+def _likely(pip: Array, selection: Selection, correlation: Callable[[Array], Array]) -> tuple[Array, Array]:
+    """With their probabilities. One stands for a group of near-copies."""
+    pip = pip * selection.free
     order = np.argsort(-pip, kind="stable")[: min(int((pip > 0.02).sum()), _MOST)]
     left, chosen, masses = pip[order], [], []
-    alike = np.abs(design.correlation(order)) > 0.8 if left[left < 0.9].sum() > 0.5 else np.eye(len(order), dtype=bool)
+    alike = np.abs(correlation(order)) > 0.8 if left[left < 0.9].sum() > 0.5 else np.eye(len(order), dtype=bool)
     for k in range(len(order)):
         group = alike[k] & (pip[order] < 0.5)
         group[k] = True
@@ -59,9 +85,11 @@ class Working:
     counts: Array  # the observations in each row
     size: float  # the posterior's expected number of coefficients
     bar: float  # the z² that a variable needs to be very probable
+    members: list[Array]  # the columns that each stands for
     lost: int = 0  # degrees of freedom taken by covariates regressed out beforehand
     groups: Array | None = None  # rows that the sandwich lets depend on each other
     rescore: Callable[[Array], Array] | None = None  # ℓ's score at another predictor, if ℓ can have several modes
+    contrast: Contrast | None = None
 
     def __post_init__(self) -> None:
         columns, predictor, score, curvature, ridge = self.rows
@@ -91,7 +119,13 @@ class Working:
 
     @cached_property
     def squared_z(self) -> Array:
-        return self.coefficients**2 / self.variances
+        squares = self.coefficients**2 / self.variances
+        return np.maximum(squares - self.fitted_freedom, squares / 10)
+
+    @cached_property
+    def fitted_freedom(self) -> Array:
+        """The z² that a term gains by chance, as its direction was fitted to the data."""
+        return np.array([len(own) - 1 for own in self.members], dtype=float)
 
     @cached_property
     def pearson(self) -> Array:

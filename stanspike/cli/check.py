@@ -27,7 +27,7 @@ def _subset(model: dict[str, Any], most: int) -> dict[str, Any]:
 
     from ..frames.dataset import prepare
 
-    vectors = {name: model.get(name) for name in ("y", "weights", "offset", "trials")}
+    vectors = {name: model.get(name) for name in ("y", "weights", "offset", "trials", "event")}
     data = prepare(model["X"], vectors, model["missing"], reference=model.get("always", []))
     X = pd.DataFrame(data.values, data.vectors["y"].index, data.schema.names)
     always = list(X.columns[data.schema.locate(model.get("always", []), "always")])

@@ -24,7 +24,9 @@ def _run_every_engine() -> None:
     for method in sorted(METHODS.keys() - {"stan"}):
         ss.regress(X, y, method=method, draws=8)
     for family in family_names():
-        ss.regress(X, y if family == "binomial" else wide[:, 3], family, draws=8)
+        ss.regress(X, y if family == "binomial" else wide[:, 3], family, draws=8, event=y if family == "cox" else None)
+    for family in ("gaussian", "poisson"):
+        ss.regress(X, y, family, groups={"pair": [0, 1]}, draws=8)
     for code in "bBhHiIlLqQfd":
         ss.regress(X.astype(code), y, draws=8)
     for family in ("gaussian", "poisson"):

@@ -49,4 +49,7 @@ def show_fit(fit: Any, arguments: Namespace) -> int:
     lines = [repr(fit), "", f"Selected at a false discovery rate of {arguments.fdr:g}: {selected}"]
     if sets := fit.credible_sets():
         lines.append("95% credible sets: " + " ".join(f"{{{_joined(members)}}}" for members in sets))
-    return show(fit, fit.summary().reset_index(), "\n".join(lines), arguments)
+    table = fit.summary().reset_index()
+    if fit._terms is not None:
+        table.insert(1, "term", fit.term_pip.index[fit._terms.term_of])
+    return show(fit, table, "\n".join(lines), arguments)

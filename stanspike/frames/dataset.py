@@ -38,7 +38,7 @@ def take_named(X: Any, vectors: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     return table.drop(columns=list(names.values())), vectors | {role: table[name] for role, name in names.items()}
 
 
-def _markers(table: Any, schema: Schema) -> dict[Name, pd.Series]:
+def marker_columns(table: Any, schema: Schema) -> dict[Name, pd.Series]:
     """The columns that were left out, the categorical ones, and the first few of whole numbers."""
     if not isinstance(table, pd.DataFrame):
         return {}
@@ -197,7 +197,7 @@ def prepare(
         if len(i):
             filled = listing(schema.names[column] for column in np.unique(j))
             notices.append(f"Filled {len(i)} missing values with their column's mean, in {filled}.")
-    markers |= _markers(table, schema)
+    markers |= marker_columns(table, schema)
     if not keep.all():
         markers = {name: own[keep] for name, own in markers.items()}
         if keep.sum() < 2:

@@ -33,7 +33,8 @@ def from_polars(data: Any) -> Any:
     if str(data.dtype).startswith(("Categorical", "Enum")):
         categories = getattr(data.dtype, "categories", None) if str(data.dtype).startswith("Enum") else None
         return pd.Series(
-            pd.Categorical(data.to_list(), None if categories is None else list(categories)), name=data.name
+            pd.Categorical(data.to_list(), None if categories is None else list(categories), categories is not None),
+            name=data.name,
         )
     return pd.Series(data.to_numpy(), name=data.name)
 
@@ -154,27 +155,31 @@ class Schema:
     def _encode_column(self, series: pd.Series, name: Name) -> Array:
         if name not in self.levels:
             return cells.numbers(series, f"Column {name!r}", _ADVICE)
+        text, levels = self.known_labels(series, name), self.levels[name][name in self.reference :]
+        indicators = (text.to_numpy()[:, None] == np.array(levels, dtype=object)).astype(float)
+        indicators[text.isna().to_numpy()] = np.nan
+        return indicators
+
+    def known_labels(self, series: pd.Series, name: Name) -> pd.Series:
         text, levels = cells.labels(series), self.levels[name]
         for position in np.flatnonzero(text.notna() & ~text.isin(levels))[:1]:
             raise InputError(
                 f"Column {name!r} has the level {text.iloc[position]!r} in {cells.place(series, position)}, "
                 f"which the fit never saw. It knows {listing(levels, 10)}."
             )
-        indicators = (text.to_numpy()[:, None] == np.array(levels[name in self.reference :], dtype=object)).astype(
-            float
-        )
-        indicators[text.isna().to_numpy()] = np.nan
-        return indicators
+        return text
 
-    def locate(self, wanted: Any, what: str) -> Array:
-        """Positions of the variables meant by one or more names, categorical columns or positions."""
+    def locate(self, wanted: Any, what: str, position: dict[Name, int] | None = None) -> Array:
+        """Positions of the variables meant by one or more names, categorical columns or positions. A caller with many
+        lists can give each variable's ``position``.
+        """
         wanted = as_list(wanted, what)
         if isinstance(wanted, pd.Series):
             counted = only_counts(wanted.index, self.names) or not self.named
             wanted = list(wanted if counted else wanted.iloc[positions(wanted.index, self.names, what)])
         if not wanted:
             return np.empty(0, dtype=np.int64)
-        position = {name: j for j, name in enumerate(self.names)}
+        position = position or {name: j for j, name in enumerate(self.names)}
         if all(isinstance(item, bool | np.bool_) for item in wanted):
             if len(wanted) != len(position):
                 raise InputError(f"{what} is a mask of length {len(wanted)}, but there are {len(position)} variables.")

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numba import types
 
+from ..core.draws import Draws
 from ..core.priors import InvGamma
 from ..frames import cells
 from ..frames.dataset import finite
@@ -35,6 +36,8 @@ class Given:
     trials: Array | None
     intercept: bool
     noise_variance: float | None
+    event: pd.Series | None = None
+    counts: Array | None = None  # the observations in each row, whatever the temperature
 
 
 @dataclass
@@ -48,6 +51,16 @@ class Observed:
     unit: float = 1.0
     parameters: tuple[float, ...] = ()  # first values of the family's own parameters, if they are learned
     notes: list[str] = field(default_factory=list)
+    event: Array | None = None  # 1 where y is not censored
+
+
+class Contrast(NamedTuple):
+    """A test of whether each column's effect is the same throughout the response's range."""
+
+    terms: Callable[[Array], Array]  # from (k, n) columns to summands of mean 0 if it is, one for each of the ``rows``
+    rows: Array
+    problem: str
+    advice: str
 
 
 @dataclass
@@ -60,11 +73,14 @@ class Family:
     rows: ClassVar[CFunction]  # ℓ, from ``log_likelihood``
     default_slab: ClassVar[InvGamma]
     linear: ClassVar[bool] = False  # whether ``mean`` is η itself, and the first parameter is in its units
-    parameters: ClassVar[tuple[str, ...]] = ()  # the names of up to two positive parameters that the family learns
+    parameters: ClassVar[tuple[str, ...]] = ()  # the names of the positive parameters that it may learn
     rigid: ClassVar[bool] = False  # whether the mean alone fixes the variance
     concave: ClassVar[bool] = True  # whether ℓ is, in η
-    options: ClassVar[tuple[str, ...]] = ()  # which of trials, quantile and noise_variance it takes
+    options: ClassVar[tuple[str, ...]] = ()  # which of trials, quantile, event and noise_variance it takes
     stan_code: ClassVar[int | None] = None  # its number in stan/glm.stan
+    stan_program: ClassVar[str | None] = None  # or its own program
+    intercept: ClassVar[bool | None] = None  # whether the engine has one, where the family's own baseline decides that
+    coupled: ClassVar[bool] = False  # whether a row's term depends on the other rows' η
 
     @property
     def name(self) -> str:
@@ -86,21 +102,68 @@ class Family:
         """The same for a sandwich variance, so fitted to the data at hand. ``columns`` has the model's as rows."""
         return self.information(eta, y, parameters)
 
-    def score(self, eta: Array, data: Array, weights: Array, parameters: Array) -> Array:
-        """∂ℓ/∂η for each row, from the compiled ℓ."""
+    def coupling(self, eta: Array, columns: Array) -> Array:
+        """For a ``coupled`` family: R, such that −∇²ℓ in the (k, n) ``columns`` is that from ``curvature`` less RR'."""
+        raise NotImplementedError
+
+    def evaluate(self, eta: Array, data: Array, weights: Array, parameters: Array) -> tuple[float, Array]:
+        """The compiled ℓ, complete, and ∂ℓ/∂η for each row."""
         score = np.empty(len(eta))
         arrays = (np.array(own, dtype=float) for own in (eta, data, weights, np.log(parameters)))
-        self.rows.compiled.ctypes(len(eta), *map(np.ctypeslib.as_ctypes, arrays), 0, np.ctypeslib.as_ctypes(score))
-        return score
+        pointers = *map(np.ctypeslib.as_ctypes, arrays), 1, np.ctypeslib.as_ctypes(score)
+        return self.rows.compiled.ctypes(len(eta), *pointers), score
+
+    def score(self, eta: Array, data: Array, weights: Array, parameters: Array) -> Array:
+        return self.evaluate(eta, data, weights, parameters)[1]
+
+    def unit_score(self, eta: Array, data: Array, parameters: Array) -> Array:
+        """Each row's score over its weight."""
+        return self.score(eta, data, np.ones(len(eta)), parameters)
+
+    def contrast(self, eta: Array, y: Array, parameters: Array) -> Contrast | None:
+        return None
+
+    def restate(self, scalars: dict[str, Array], center: Array) -> None:
+        """Once the draws are in the user's units, put the family's own parameters as users know them."""
+
+    def shift(self, draws: Draws) -> Any:
+        """What each draw adds to Xθ to make η, as a column."""
+        return draws.scalars["intercept"][:, None] if "intercept" in draws.scalars else 0.0
 
     def mean(self, eta: Array) -> Array:
         return eta
+
+    def predicted(self, eta: Array, scalars: dict[str, Array]) -> Array:
+        """The posterior mean of the response."""
+        return self.mean(eta).mean(axis=0)
+
+    def class_probabilities(self, eta: Array, scalars: dict[str, Array]) -> Array:
+        """(rows, classes) posterior means."""
+        raise NotImplementedError
 
     def simulate(self, eta: Array, scalars: dict[str, Array], trials: Array | None, rng: Rng) -> Array:
         raise NotImplementedError
 
     def log_density(self, y: Array, eta: Array, scalars: dict[str, Array], trials: Array | None) -> Array:
         raise NotImplementedError
+
+
+def at_least_two(parameters: Any) -> Array:
+    """As the engine holds them."""
+    return np.append(parameters, np.ones(max(2 - len(parameters), 0)))
+
+
+def numeric_response(y: pd.Series) -> Array:
+    """If y holds labels, the error suggests the family for them."""
+    try:
+        return finite(y, "y")
+    except InputError as error:
+        if cells.is_plain_number(y.dtype) or cells.classify(y) != "category":
+            raise
+        advice = "For ordered categories use family='ordinal'; for one category against the rest, family='binomial'."
+        raise InputError(
+            f"{error} " + ("For two classes use family='binomial'." if len(cells.levels(y)) == 2 else advice)
+        ) from None
 
 
 def refuse_where(bad: Array, series: pd.Series, what: str, rule: str) -> None:

@@ -16,6 +16,7 @@ from ..frames.schema import Schema
 from ..likelihoods.base import Family
 from ..results.fit import Candidates, Estimates, Fit
 from ..results.prediction import Training
+from ..results.terms import TermEstimates
 from ..results.verdict import Verdict
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError, check_count, listing
@@ -79,6 +80,7 @@ class Variables:
     schema: Schema
     selection: Selection
     correlation: Callable[[Array, Array], Array]  # of some with others
+    terms: TermEstimates | None = None  # if there are any, the selection, the correlation and the doubts speak of them
 
 
 @dataclass
@@ -110,10 +112,12 @@ def _candidates(posterior: Posterior, variables: Variables) -> Array:
 
     A signal that a set could hold is in nearly every draw, so the members of a few draws lead to all of them.
     """
-    pip, draws = posterior.pip * variables.selection.free, posterior.draws
+    terms, draws = variables.terms, posterior.draws.coefficients
+    pip, draws = (posterior.pip, draws) if terms is None else (terms.pip, terms.included)
+    pip = pip * variables.selection.free
     order = np.argsort(-pip, kind="stable")[: int((pip > 0).sum())]
     chosen = [order[: min(int((pip > 0.001).sum()), _MOST_CANDIDATES)]]
-    seeds = np.unique(draws.coefficients[np.linspace(0, len(draws) - 1, 6).astype(int)].indices)
+    seeds = np.unique(draws[np.linspace(0, draws.shape[0] - 1, 6).astype(int)].indices)
     seeds = seeds[(pip[seeds] > 0) & (pip[seeds] < 0.3)][:200]
     if len(seeds) and pip[order[len(chosen[0]) :]].sum() > 0.02:
         order = order[: 50 * _MOST_CANDIDATES]
@@ -135,8 +139,14 @@ def assemble(solved: Solved, variables: Variables, run: Run) -> Fit:
         at_centre = units.origin + units.unit * scalars["intercept"]
         scalars["intercept"] = at_centre - coefficients @ units.center
         intercept = float(at_centre.mean() - coef @ units.center)
+    if solved.family is not None:
+        solved.family.restate(scalars, units.center)
+        intercept = intercept if "intercept" in scalars else 0.0
+    training = solved.training
+    if training is not None and training.event is not None:  # survival curves must outlast any change to X
+        training = training.cut_to(draws.visited)
     candidates = _candidates(posterior, variables)
-    names = variables.schema.names
+    names = variables.schema.names if variables.terms is None else variables.terms.names
     verdict = Verdict.of(posterior, run.method, names.__getitem__, run.notes, seed=run.settings.seed, **run.info)
     verdict.findings = run.findings
     estimates = Estimates(
@@ -148,6 +158,7 @@ def assemble(solved: Solved, variables: Variables, run: Run) -> Fit:
         spike_sd=gain / np.sqrt(solved.spike_precision),
     )
     likely = Candidates(selection.always, candidates, variables.correlation(candidates, candidates).astype(np.float32))
-    fit = Fit(verdict, variables.schema, estimates, likely, solved.family, solved.training, solved.effects)
+    fit = Fit(verdict, variables.schema, estimates, likely, solved.family, training, solved.effects)
+    fit._terms = variables.terms
     verdict.announce()
     return fit

@@ -14,15 +14,18 @@ from ..runtime.compiled import Array
 from ..runtime.errors import InputError
 from .assembly import Solved
 from .responses import Regression
+from .terms import Termwise
 
 _MOST_LABELS = 30
 
 
-def _labels_and_dates(data: Dataset, clusters: Array | None) -> tuple[list[Label], dict[str, Array]]:
+def _labels_and_dates(
+    data: Dataset, clusters: Array | None, termwise: Termwise | None
+) -> tuple[list[Label], dict[str, Array]]:
     """Columns that might mark clusters, and the order of the rows by any column of dates."""
     labels, orders = [], {}
     for name, series in list(data.markers.items())[:_MOST_LABELS]:
-        used = name in data.schema.columns
+        used = name in data.schema.columns or (termwise is not None and name in termwise.grouping.sources)
         if not used and cells.classify(series[:200]) == "date":
             try:
                 times = read_times(series, str(name))[0]
@@ -34,10 +37,12 @@ def _labels_and_dates(data: Dataset, clusters: Array | None) -> tuple[list[Label
         codes, levels = coded(series)
         codes = np.where(codes < 0, len(levels) + np.cumsum(codes < 0) - 1, codes)
         sizes = np.bincount(codes)
-        if used and name not in data.schema.levels and (sizes.max() > len(codes) / 5 or np.median(sizes) < 3):
+        whole = cells.is_plain_number(series.dtype)
+        if used and whole and (sizes.max() > len(codes) / 5 or np.median(sizes) < 3):
             continue  # whole numbers that do not look like labels
         if 2 <= len(sizes) <= 0.9 * len(codes) and not _nested(clusters, codes):
-            labels.append(Label(name, codes, data.schema.locate([name] * used, "label")))
+            own = data.schema.locate([name] * (name in data.schema.columns), "label")
+            labels.append(Label(name, codes, own if termwise is None else termwise.columns_from(name, own)))
     return labels, orders
 
 
@@ -56,9 +61,11 @@ def subspace_finding(r: Regression, stated: int) -> Finding:
     return Finding(float(r.lost), problem, (), f"If that is right, confirm it with adjusted_for={r.lost}.")
 
 
-def check(r: Regression, data: Dataset, solved: Solved, given: set[str]) -> dict[str, Finding]:
-    names, rows, layout = data.schema.names, r.rows, r.rows.layout
-    labels, orders = _labels_and_dates(data, None if layout is None else layout.codes)
+def check(
+    r: Regression, data: Dataset, solved: Solved, given: set[str], termwise: Termwise | None
+) -> dict[str, Finding]:
+    names, rows, layout = data.schema.names if termwise is None else termwise.column_names, r.rows, r.rows.layout
+    labels, orders = _labels_and_dates(data, None if layout is None else layout.codes, termwise)
     assert solved.training is not None
     case = Case(
         solved.working(),
@@ -74,4 +81,5 @@ def check(r: Regression, data: Dataset, solved: Solved, given: set[str]) -> dict
         and ("trials" not in r.family.options or (rows.trials is not None and rows.trials.max() > 1)),
         weights=rows.weights,
     )
-    return {name: replace(own, variables=[names[j] for j in own.variables]) for name, own in run_checks(case).items()}
+    found = run_checks(case).items()
+    return {name: replace(own, variables=[*dict.fromkeys(names[j] for j in own.variables)]) for name, own in found}

@@ -10,6 +10,7 @@ from ..core.design import Design
 from ..core.draws import Posterior
 from ..core.linear_problem import LinearProblem
 from ..core.priors import InvGamma, Prior, resolve_slab
+from ..core.terms import Grouped
 from ..dependence.base import RULES, Covariance
 from ..dependence.effects import History, KinshipEffects, PanelEffects
 from ..dependence.panel import Panel
@@ -19,6 +20,7 @@ from ..dependence.stand_ins import Propagated, Reweighted, StandIn
 from ..mcmc.driver import run_chains
 from ..mcmc.linear.mixture import MixtureSampler
 from ..mcmc.linear.switching import Mixture
+from ..mcmc.terms.linear import MixtureTermSampler
 from ..runtime.compiled import Array
 from ..runtime.errors import check_choice
 from ..runtime.settings import Settings
@@ -112,7 +114,8 @@ class Dependent:
         diagonals = np.maximum(np.einsum("kjj->kj", grams), 0)
         xty, yty = products[:, -1, :-1] / problem.unit, products[:, -1, -1] / problem.unit**2
         mixture = Mixture(grams, diagonals, xty, yty, log_weights - logs / 2 / temperature)
-        posterior = run_chains(MixtureSampler(problem, mixture), settings)
+        sampler = MixtureTermSampler if isinstance(problem.selection, Grouped) else MixtureSampler
+        posterior = run_chains(sampler(problem, mixture), settings)
         return _Sampled(posterior, points, posterior.draws.scalars.pop("dependence").astype(int), ones / temperature)
 
     def _can_integrate(self, method: str) -> bool:

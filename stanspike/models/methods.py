@@ -8,13 +8,18 @@ import numpy as np
 from ..core.draws import Posterior
 from ..core.linear_problem import LinearProblem
 from ..core.priors import Prior, Selection, Slab
+from ..core.terms import Grouped
 from ..mcmc.driver import run_chains
+from ..mcmc.general.rows import RowTarget
 from ..mcmc.general.sampler import GeneralSampler
 from ..mcmc.general.target import Target
 from ..mcmc.linear.paper import PaperLinearSampler
 from ..mcmc.linear.sampler import LinearSampler
 from ..mcmc.protocol import Sampler
+from ..mcmc.terms.general import GeneralTermSampler
+from ..mcmc.terms.linear import LinearTermSampler
 from ..reference.exact import enumerate_posterior
+from ..reference.exact_terms import enumerate_terms
 from ..reference.stan.linear import linear_job
 from ..reference.stan.run import run_stan
 from ..runtime.compiled import Array
@@ -51,6 +56,10 @@ def solve_linear(
 ) -> Posterior:
     if method in VARIATIONAL:
         return approximate(problem, method, settings, **options)
+    if isinstance(problem.selection, Grouped) and method == "exact":
+        return enumerate_terms(problem, problem.selection.terms, settings)
+    if isinstance(problem.selection, Grouped) and method == "gibbs":
+        return run_chains(LinearTermSampler(problem), settings)
     if method == "exact":
         return enumerate_posterior(problem, settings)
     if method == "stan":
@@ -71,7 +80,10 @@ def check_general_prior(prior: Prior, what: str, has_noise: bool = False) -> Non
 def solve_general(
     target: Target, selection: Selection, slab: Slab, spike_precision: float, method: str, settings: Settings
 ) -> Posterior:
-    production = GeneralSampler(target, selection, slab)
+    if isinstance(selection, Grouped) and isinstance(target, RowTarget):
+        production: Sampler = GeneralTermSampler(target, selection, slab)
+    else:
+        production = GeneralSampler(target, selection, slab)
     if method == "paper":
         literal = run_chains(GeneralSampler(target, selection, slab, spike_precision), settings)
         posterior = _audited(literal, production, settings)

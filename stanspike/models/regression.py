@@ -10,8 +10,10 @@ from ..core.priors import Prior
 from ..dependence.base import Covariance
 from ..dependence.panel import Panel
 from ..dependence.spectral import Spectral
+from ..formulas.reading import Expanded
 from ..frames import cells
 from ..frames.dataset import Dataset, prepare, take_named
+from ..frames.grouping import read_groups
 from ..frames.schema import as_list
 from ..frames.structure import read_kinship
 from ..likelihoods import find_family
@@ -27,6 +29,7 @@ from .methods import method_options
 from .responses import Regression, solve_family, solve_gaussian
 from .rows import Rows, check_combination
 from .tempering import calibrated, guarded
+from .terms import Termwise, check_method
 
 MOST_RELATED = 20_000
 
@@ -66,15 +69,18 @@ def regress(
     temperature: float | str | None = None,
     adjusted_for: int = 0,
     checks: bool = True,
+    groups: Any = None,
+    event: Any = None,
 ) -> Fit:
     """Find which columns of ``X`` matter for ``y``, and how sure that is.
 
     Parameters
     ----------
     X : DataFrame, array or sparse matrix of shape (n, p)
-        Never modified. Categorical columns of a frame become indicators.
+        Never modified. Categorical columns of a frame become indicators. Any argument but ``y`` that has a value for
+        each row may be the name of a column, which is then taken out of X.
     y : array of shape (n,)
-    family : {"gaussian", "student", "binomial", "poisson", "negative_binomial", "quantile"}
+    family : {"gaussian", "student", "binomial", "poisson", "negative_binomial", "quantile", "cox", "ordinal"}
     prior : Prior, optional
         By default the inclusion rate, the slab variance and the noise are all learned.
     method : str
@@ -82,7 +88,7 @@ def regress(
     always : list of names or positions, optional
         Columns that every model holds.
     intercept : bool
-        Centre the columns and fit an intercept under a flat prior.
+        Centre the columns and fit an intercept under a flat prior. ``"cox"`` and ``"ordinal"`` have their own baseline.
     standardize : bool
         Scale the columns to x'x = n, so that the prior does not depend on their units.
     weights : array of shape (n,), optional
@@ -116,15 +122,15 @@ def regress(
         padded to 100 with the columns most correlated with its residual.
     starts, max_sweeps : int, optional
         For the variational methods: how many starts to take the best of (3), and the most sweeps for each (1000).
-    clusters : array of shape (n,), or the name of a column of X, optional
+    clusters : array of shape (n,), optional
         Rows that share a label share noise. With ``sampling_weights``, they are the primary sampling units.
-    time : array of shape (n,), or the name of a column of X, optional
+    time : array of shape (n,), optional
         Numbers or dates, in any order. The noise is an AR(1) series, or one in each cluster.
     kinship : array or DataFrame of shape (n, n), optional
         The noise has covariance σ²I + τ²K. A frame is matched to X's rows by label.
     background : bool
         Allow for small effects of all the columns, as a kinship of XX'/p.
-    sampling_weights : array of shape (n,), or the name of a column of X, optional
+    sampling_weights : array of shape (n,), optional
         Relative weights, as of a survey. The uncertainty is design-based.
     temperature : float or "auto", optional
         Sample ℓ/T. ``"auto"`` matches the posterior to the sandwich variance. The default is 1, except for
@@ -134,13 +140,18 @@ def regress(
         How many covariates, besides an intercept, were regressed out of X and y beforehand.
     checks : bool
         Check that the model suits the data. An unchecked fit is not ``trusted``.
+    groups : dict, optional
+        From a name to the columns that enter and leave together. Each other column is then a term of its own, with all
+        its levels, and the prior, ``always`` and the result speak of terms.
+    event : array of shape (n,), optional
+        For ``"cox"``: 1 where ``y`` is the time of an event, and 0 where it is censored.
 
     Returns
     -------
     Fit
         If ``trusted`` is false, a ``ConvergenceWarning`` or a ``ModelWarning`` has said why.
     """
-    likelihood, prior = _family(family, quantile, trials), checked_prior(prior)
+    likelihood, prior = _family(family, quantile, trials, event), checked_prior(prior)
     options = method_options(
         method, runner=runner, program=program, template=template, starts=starts, max_sweeps=max_sweeps
     )
@@ -159,15 +170,27 @@ def regress(
         temperature = "auto"
     if isinstance(temperature, str):
         given.add(check_choice("temperature, if not a number,", temperature, ["auto"]))
-    X, structure = take_named(X, structure)
-    vectors = {"y": y, "weights": weights, "offset": offset, "trials": trials} | structure
-    data = prepare(X, vectors, missing, reference=list(always))
+    if groups is not None or isinstance(X, Expanded):
+        check_method(method, "a formula" if groups is None else "groups")
+    X, vectors = take_named(X, {"weights": weights, "offset": offset, "trials": trials, "event": event} | structure)
+    data = prepare(X, {"y": y} | vectors, missing, reference=list(always))
+    grouping = None if groups is None else read_groups(groups, data.schema)
+    if isinstance(X, Expanded):
+        grouping = X.grouping
+        for sentence in X.notices:
+            data.notice(sentence)
+    centred = bool(intercept) or likelihood.intercept is not None
+    intercept = bool(intercept) if likelihood.intercept is None else likelihood.intercept
     rows, options = Rows.of(data), locate_template(options, data.schema)
     with single_threaded_blas():
         dependent = bool(given & {"clusters", "time", "kinship", "background"}) and rows.relative is None
-        design = data.design(None if dependent else rows.multiplicity, intercept, standardize, settings.threads)
-        selection = selection_for(prior, data.schema, design.usable, always)
-        r = Regression(design, rows, likelihood, bool(intercept), prior, selection, data.values, stated)
+        design = data.design(None if dependent else rows.multiplicity, centred, standardize, settings.threads)
+        if grouping is None:
+            termwise, selection = None, selection_for(prior, data.schema, design.usable, always)
+        else:
+            termwise = Termwise(grouping, data, design, centred, prior, always)
+            design, selection = termwise.design, termwise.selection
+        r = Regression(design, rows, likelihood, intercept, prior, selection, data.values, stated)
         findings = {}
         if checks and family == "gaussian" and given <= {"auto", "adjusted_for"}:
             r.lost = max(missing_dimensions(design, r.gaussian()[1], r.intercept), stated)
@@ -188,8 +211,12 @@ def regress(
         n = design.n if rows.relative is None else float((rows.relative > 0).sum())
         run = Run(method, settings, data.notices, {"n": n, "offset": offset is not None, "temperature": temperature})
         if checks and solved.posterior.finished:
-            run.findings = findings | check(r, data, solved, given)
-        return assemble(solved, Variables(data.schema, selection, design.correlation), run)
+            run.findings = findings | check(r, data, solved, given, termwise)
+        if termwise is None:
+            return assemble(solved, Variables(data.schema, selection, design.correlation), run)
+        fit = assemble(*termwise.restate(solved), run)
+        fit._formula = X.recipe if isinstance(X, Expanded) else None
+        return fit
 
 
 def _covariance(r: Regression, data: Dataset, kinship: Any) -> Covariance:
@@ -206,9 +233,9 @@ def _covariance(r: Regression, data: Dataset, kinship: Any) -> Covariance:
     return Spectral.of("kinship", values, vectors)
 
 
-def _family(name: str, quantile: float | None, trials: Any) -> Family:
+def _family(name: str, quantile: float | None, trials: Any, event: Any) -> Family:
     kind = find_family(name)
-    for option, value in (("quantile", quantile), ("trials", trials)):
+    for option, value in (("quantile", quantile), ("trials", trials), ("event", event)):
         if value is not None and option not in kind.options:
             raise InputError(f"{option} does not apply to family={name!r}.")
     return kind(**{} if quantile is None else {"quantile": quantile})

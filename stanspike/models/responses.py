@@ -12,10 +12,10 @@ from ..core.design import Design
 from ..core.draws import Posterior
 from ..core.linear_problem import LinearProblem
 from ..core.priors import Prior, Selection, resolve_slab
-from ..frames.dataset import finite
-from ..likelihoods.base import Family, Given, Observed
+from ..likelihoods.base import Family, Given, Observed, at_least_two, numeric_response
 from ..mcmc.general.rows import RowTarget
 from ..reference.stan import glm
+from ..reference.stan.ranks import ranks_job
 from ..reference.stan.run import run_stan
 from ..results.prediction import Training
 from ..runtime.compiled import Array
@@ -37,8 +37,9 @@ class Regression:
     values: Any = None  # X as the user gave it
     lost: int = 0  # degrees of freedom taken by covariates regressed out beforehand
 
-    def training(self, y: Array) -> Training:
-        return Training(self.values, None, y.copy(), self.rows.scaling, self.rows.offset, self.rows.trials)
+    def training(self, y: Array, event: Array | None = None) -> Training:
+        rows, event = self.rows, None if event is None else event.copy()
+        return Training(self.values, None, y.copy(), rows.scaling, rows.offset, rows.trials, event)
 
     @property
     def weights(self) -> Array:
@@ -51,13 +52,14 @@ class Regression:
     def observe(self, temperature: float = 1.0) -> Observed:
         family, rows, noise = self.family, self.rows, self.prior.noise_variance
         check_general_prior(self.prior, f"family={family.name!r}", "noise_variance" in family.options)
+        weights = self.weights / temperature
         return family.observe(
-            Given(rows.y, self.weights / temperature, self.offset, rows.trials, self.intercept, noise)
+            Given(rows.y, weights, self.offset, rows.trials, self.intercept, noise, rows.event, rows.weights)
         )
 
     def gaussian(self) -> tuple[Array, Array, float]:
         """The response as given; the same less its offset and its origin; and that origin."""
-        given = finite(self.rows.y, "y")
+        given = numeric_response(self.rows.y)
         own = Design((y := given - self.offset)[:, None], self.rows.scaling, centred=True, standardize=False)
         if not np.isfinite(own.spread[0]):
             raise InputError("y has values too large to square. Rescale it.")
@@ -82,14 +84,14 @@ class Regression:
         temperature: float,
     ) -> Working:
         """``derivatives`` gives ℓ's score and curvature from the variables' part of η and the reported columns."""
-        variables, mass = reported(posterior, self.selection, design)
-        others = np.setdiff1d(np.flatnonzero((posterior.pip > 0.005) & (posterior.mean != 0)), variables)
-        columns = design.take(variables, weighted=False)
-        predictor = posterior.mean[variables] @ columns + design.combine(others, posterior.mean[others], weighted=False)
+        variables, mass, members, columns, effects = reported(posterior, self.selection, design)
+        others = np.flatnonzero((posterior.pip > 0.005) & (posterior.mean != 0))
+        others = np.setdiff1d(others, np.concatenate([variables, *members]))
+        predictor = effects @ columns + design.combine(others, posterior.mean[others], weighted=False)
         scalars, rows = posterior.draws.scalars, self.rows
         slab = np.median(scalars["slab_variance"] * scalars.get("noise_variance", 1))
         linearized = Linearized(
-            np.vstack([ones[None][: int(self.intercept)], columns]),
+            np.vstack([ones[None][: int(self.intercept or self.family.coupled)], columns]),
             predictor,
             *derivatives(predictor, columns),
             1 / slab,
@@ -104,6 +106,7 @@ class Regression:
             counts=np.ones(design.rows) if rows.weights is None else rows.weights,
             size=posterior.pip.sum() + self.intercept,
             bar=max(16.0, 2 * np.log(2.25 * design.p) + 4),
+            members=members,
             lost=self.lost,
             groups=None if rows.layout is None else rows.layout.blocks,
         )
@@ -146,7 +149,8 @@ def add_intercept(posterior: Posterior, n: Array | float, settings: Settings) ->
 
 def solve_family(r: Regression, method: str, settings: Settings, temperature: float = 1.0, **options: Any) -> Solved:
     design, family, prior = r.design.tempered(temperature), r.family, r.prior
-    check_choice(f"For family={family.name!r}, method", method, ["gibbs", "paper"] + ["stan"] * bool(family.stan_code))
+    has_stan = bool(family.stan_code or family.stan_program)
+    check_choice(f"For family={family.name!r}, method", method, ["gibbs", "paper"] + ["stan"] * has_stan)
     observed, weights = r.observe(temperature), r.weights / temperature
     offset, y = r.offset / observed.unit, observed.data[: design.rows]
     target = RowTarget(design, family, observed, weights, offset, r.intercept)
@@ -154,16 +158,19 @@ def solve_family(r: Regression, method: str, settings: Settings, temperature: fl
     spike = 4 * design.n if prior.spike_precision is None else prior.spike_precision * observed.unit**2
     if method == "stan":
         check_choice(f"For family={family.name!r}, program", options.pop("program", "matched"), ["matched"])
-        job = glm.glm_job(design, family, glm.Rows(y, weights, offset), target.intercept, r.selection, slab)
+        if family.stan_program:
+            job = ranks_job(target, r.selection, slab)
+        else:
+            job = glm.glm_job(design, family, glm.Rows(y, weights, offset), target.intercept, r.selection, slab)
         posterior = run_stan(job, design.p, settings, **options)
     else:
         posterior = solve_general(target, r.selection, slab, spike, method, settings)
     scalars = posterior.draws.scalars
-    parameters = np.array([*(np.median(scalars[name]) for name in target.parameter_names), 1.0][:2])
+    parameters = at_least_two([np.median(scalars[name]) for name in target.parameter_names])
     shift = offset + np.mean(scalars.get("intercept", 0))
 
     def score(predictor: Array) -> Array:
-        return family.score(predictor + shift, observed.data, np.ones(len(y)), parameters)
+        return family.unit_score(predictor + shift, observed.data, parameters)
 
     def derivatives(predictor: Array, columns: Array) -> tuple[Array, Array]:
         reported = np.linalg.lstsq(columns @ columns.T, columns @ predictor)[0] @ columns  # the rest may be overfitted
@@ -173,10 +180,11 @@ def solve_family(r: Regression, method: str, settings: Settings, temperature: fl
     def working() -> Working:
         found = r.working(posterior, r.design, np.ones(len(y)), derivatives, temperature)
         found.rescore = None if family.concave else score
+        found.contrast = family.contrast(found.rows.predictor + shift, y, parameters)
         return found
 
     for name in target.parameter_names[: int(family.linear)]:
         scalars[name] = scalars[name] * observed.unit
     posterior.note(*observed.notes)
     units = Units(design.center, design.scale, observed.origin, observed.unit)
-    return Solved(posterior, units, spike, family, r.training(observed.y), working)
+    return Solved(posterior, units, spike, family, r.training(observed.y, observed.event), working)

@@ -25,7 +25,10 @@ _TOGETHER = [("clusters", "time"), ("sampling_weights", "clusters"), ("weights",
 def check_combination(given: set[str], family: str) -> None:
     for name in sorted(given & _FAMILIES.keys()):
         if family not in _FAMILIES[name] and not (name == "clusters" and "sampling_weights" in given):
-            raise InputError(f"{name} is not supported for family={family!r}, only for {', '.join(_FAMILIES[name])}.")
+            raise InputError(
+                f"{name} is not supported for family={family!r}, only for {', '.join(_FAMILIES[name])}."
+                + " Add sampling_weights=1 for a design-based allowance, which any family takes." * (name == "clusters")
+            )
     for pair in combinations([name for name in _EXCLUSIVE if name in given], 2):
         if pair not in _TOGETHER:
             raise InputError("{} and {} cannot be used together.".format(*pair))
@@ -41,11 +44,18 @@ class Rows:
     layout: Layout | None = None
     labels: list[str] | None = None  # of the clusters
     clock: str | None = None
+    event: pd.Series | None = None
 
     @classmethod
     def of(cls, data: Dataset) -> "Rows":
         trials = counts(data.vectors["trials"], "trials") if "trials" in data.vectors else None
-        rows = cls(data.vectors["y"], _weights(data, "weights"), data.numbers("offset"), trials)
+        rows = cls(
+            data.vectors["y"],
+            _weights(data, "weights"),
+            data.numbers("offset"),
+            trials,
+            event=data.vectors.get("event"),
+        )
         if (relative := _weights(data, "sampling_weights")) is not None:
             relative /= relative.max()
             rows.relative = relative * relative.sum() / (relative @ relative)

@@ -79,9 +79,9 @@ def guarded(
 def _stretch(solved: Solved) -> None:
     w, posterior = solved.working(), solved.posterior
     matrix, factors, scalars = posterior.draws.coefficients, w.stretches(), posterior.draws.scalars
-    for j, factor in zip(w.variables, factors[w.first :], strict=True):
-        if posterior.pip[j] > 0.9:
+    for members, factor in zip(w.members, factors[w.first :], strict=True):
+        for j in members[posterior.pip[members] > 0.9]:
             values = matrix.data[entries := matrix.indices == j]
             matrix.data[entries] = values.mean() + factor * (values - values.mean())
-    if w.first:
+    if "intercept" in scalars and w.first:
         scalars["intercept"] = (mean := scalars["intercept"].mean()) + factors[0] * (scalars["intercept"] - mean)

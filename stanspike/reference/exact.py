@@ -190,16 +190,21 @@ class _Enumeration:
         return max(float(explained if slab.zellner else mean @ mean) / noise, slab.variance)
 
     def draw(self, bits: int, variance: float, count: int, rng: Rng) -> list[Ragged]:
-        """σ² and θ_δ for ``count`` draws of one model."""
         inside = np.append(np.ones(self.fixed, bool), (bits >> np.arange(len(self.free))) & 1).astype(bool)
-        active, response = self.columns[inside], self.problem.response
-        mean, precision, residual = self.problem.conditional(active, variance, self.gram[np.ix_(inside, inside)])
-        noise = np.full(count, response.noise) if response.noise else residual / rng.chisquare(response.dof, count)
-        errors = np.linalg.solve(np.linalg.cholesky(precision).T, rng.standard_normal((len(active), count)))
-        return [
-            Ragged(np.array([len(active)]), active, mean + np.sqrt(s) * error, np.array([[s, variance]]))
-            for s, error in zip(noise, errors.T, strict=True)
-        ]
+        return draw_model(self.problem, self.columns[inside], self.gram[np.ix_(inside, inside)], variance, count, rng)
+
+
+def draw_model(
+    problem: LinearProblem, active: Array, gram: Array, variance: float, count: int, rng: Rng
+) -> list[Ragged]:
+    """σ² and θ_δ for ``count`` draws of the model with the ``active`` columns, whose X'X is ``gram``."""
+    response, (mean, precision, residual) = problem.response, problem.conditional(active, variance, gram)
+    noise = np.full(count, response.noise) if response.noise else residual / rng.chisquare(response.dof, count)
+    errors = np.linalg.solve(np.linalg.cholesky(precision).T, rng.standard_normal((len(active), count)))
+    return [
+        Ragged(np.array([len(active)]), active, mean + np.sqrt(s) * error, np.array([[s, variance]]))
+        for s, error in zip(noise, errors.T, strict=True)
+    ]
 
 
 def enumerate_posterior(problem: LinearProblem, settings: Settings) -> Posterior:
@@ -230,11 +235,11 @@ def enumerate_posterior(problem: LinearProblem, settings: Settings) -> Posterior
     ragged = Ragged.join([parts[k] for k in rng.permutation(len(parts))])
     draws = Draws.from_ragged(ragged, settings.chains, p, ("noise_variance", "slab_variance"))
     return Posterior(
-        np.minimum(pip, 1), np.zeros(p), mean, draws, info={"log_evidence": log_total + _constant(problem)}
+        np.minimum(pip, 1), np.zeros(p), mean, draws, info={"log_evidence": log_total + evidence_constant(problem)}
     )
 
 
-def _constant(problem: LinearProblem) -> float:
+def evidence_constant(problem: LinearProblem) -> float:
     """What makes the evidence a density for the centred response, in the user's units."""
     dof, noise = problem.response.dof, problem.response.noise
     own = -0.5 * dof * math.log(2 * math.pi * noise) if noise else math.lgamma(dof / 2) - 0.5 * dof * math.log(math.pi)

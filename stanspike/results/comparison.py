@@ -96,7 +96,7 @@ def compare(fit: Fit, reference: Fit, alpha: float = 0.01) -> Comparison:
     first, second = (own.pip[names].to_numpy() for own in fits)
     error = np.hypot(fit.pip_mcse.to_numpy(), reference.pip_mcse[names].to_numpy())
     rows = [_rows("pip", names, first, second, np.hypot(error, 1 / min(len(own._draws) for own in fits)))]
-    *size, effective = _means([own._draws.by_chain(own._draws.sizes[:, None]) for own in fits])
+    *size, effective = _means([own._draws.by_chain(own._choices.sizes[:, None]) for own in fits])
     rows.append(_rows("model size", [""], *size))
     likely = pd.Series(np.maximum(first, second), names).nlargest(_MOST_COEFFICIENTS).loc[lambda pip: pip > 0.05].index
     if len(likely):

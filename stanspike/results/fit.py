@@ -9,15 +9,16 @@ import pandas as pd
 
 from ..core.draws import Draws
 from ..dependence.effects import KinshipEffects, PanelEffects
-from ..frames.labels import Name
+from ..formulas.recipe import Recipe
 from ..frames.schema import Schema
 from ..likelihoods.base import Family
 from ..runtime.compiled import Array
-from ..runtime.errors import InputError, check_choice, check_fraction
+from ..runtime.errors import InputError, check_choice, check_fraction, listing, warn
 from ..runtime.files import PathLike
-from . import arviz_export, plots, report, sets, summaries
-from .forecasts import Forecasts
+from . import arviz_export, plots, report, summaries
 from .prediction import Predictor, Training
+from .selections import Selections
+from .terms import TermEstimates
 from .verdict import Result, Verdict
 
 
@@ -35,7 +36,7 @@ class Estimates:
 
 @dataclass(frozen=True)
 class Candidates:
-    """Which variables selections and credible sets may hold."""
+    """Which variables, or terms, selections and credible sets may hold."""
 
     always: Array  # these were never in question
     variables: Array  # for credible sets
@@ -43,7 +44,7 @@ class Candidates:
 
 
 @dataclass(repr=False, eq=False)
-class Fit(Forecasts):
+class Fit(Selections):
     """A posterior over which variables matter and by how much. Coefficients are δ_j·θ_j, in the user's units."""
 
     _verdict: Verdict
@@ -54,6 +55,8 @@ class Fit(Forecasts):
     _training: Training | None = None
     _effects: PanelEffects | KinshipEffects | None = None
     _variants: pd.DataFrame | None = None
+    _terms: TermEstimates | None = None
+    _formula: Recipe | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Estimators are pickled with their fit, and release 5252009 held both records' fields directly."""
@@ -63,13 +66,9 @@ class Fit(Forecasts):
             state["_candidates"] = Candidates(state.pop("_always"), state["_candidates"], state.pop("_correlation"))
         self.__dict__.update(state)
 
-    @cached_property
-    def _index(self) -> pd.Index:
-        return pd.Index(self._schema.names, name="variable")
-
     @property
     def pip(self) -> pd.Series:
-        """Posterior inclusion probabilities."""
+        """Posterior inclusion probabilities. A variable in a term has the term's."""
         return pd.Series(self._estimates.pip, self._index, name="pip", copy=True)
 
     @property
@@ -110,39 +109,6 @@ class Fit(Forecasts):
             self._index,
         )
 
-    def selected(self, fdr: float = 0.1) -> list[Name]:
-        """The largest list, most probable first, whose expected share of false entries is at most ``fdr``.
-
-        Columns in ``always`` were never in question, so they are not listed and do not dilute the rate.
-        """
-        pip = self._estimates.pip.copy()
-        pip[self._candidates.always] = 0
-        return self._index[summaries.discoveries(pip, fdr)].tolist()
-
-    @cached_property
-    def _found_sets(self) -> dict[tuple[float, float], list[list[int]]]:
-        return {}
-
-    def _sets(self, level: float, min_correlation: float) -> list[list[int]]:
-        """As positions among the candidates."""
-        key = check_fraction("level", level), min_correlation and check_fraction("min_correlation", min_correlation)
-        if key not in self._found_sets:
-            variables, correlation = self._candidates.variables, self._candidates.correlation
-            self._found_sets[key] = sets.credible_sets(self._draws.indicators[:, variables], correlation, *key)
-        return self._found_sets[key]
-
-    def credible_sets(self, level: float = 0.95, min_correlation: float = 0.5) -> list[list[Name]]:
-        """Disjoint lists of correlated variables, each holding an effect with probability ``level`` or more."""
-        return [self._index[self._candidates.variables[own]].tolist() for own in self._sets(level, min_correlation)]
-
-    def set_table(self, level: float = 0.95, min_correlation: float = 0.5) -> pd.DataFrame:
-        """For each credible set: the ``probability`` that it holds an effect, its ``size``, its ``purity`` (the least
-        correlation within it), its ``lead`` variable with ``lead_pip``, and its ``members``.
-        """
-        variables = self._candidates.variables
-        included, found = self._draws.indicators[:, variables], self._sets(level, min_correlation)
-        return sets.table(found, included, self.pip.iloc[variables], self._candidates.correlation)
-
     @property
     def variants(self) -> pd.DataFrame:
         """For a fit to z-scores, every variant given: its ``z``, the ``expected_z`` from the others, and its
@@ -172,7 +138,7 @@ class Fit(Forecasts):
     def parameter_draws(self) -> pd.DataFrame:
         """Draws of everything but the coefficients: model size, intercept, variances and the family's own parameter."""
         return pd.DataFrame(
-            {"model_size": self._draws.sizes.astype(np.int64)} | self._draws.scalars, self._draw_index()
+            {"model_size": self._choices.sizes.astype(np.int64)} | self._draws.scalars, self._draw_index()
         )
 
     def _draw_index(self) -> pd.MultiIndex:
@@ -211,32 +177,38 @@ class Fit(Forecasts):
         names = [str(name) for name in self._index[columns]]
         return arviz_export.to_arviz(groups, {"column": names}, self._verdict, len(self._index), dimension)
 
-    def plot(self, kind: str = "pip", ax: Any = None) -> Any:
+    def plot(self, kind: str = "pip", ax: Any = None, term: Any = None) -> Any:
         """Draw on the given matplotlib axes, or on new ones, and return them.
 
         The kinds are ``"pip"`` (with credible sets), ``"coefficients"`` (the 15 most probable, with 95% intervals),
-        ``"size"`` and ``"trace"``, which takes three axes. A fit to z-scores also has ``"locus"``, which takes two, and
-        ``"agreement"``, of each z with its expectation.
+        ``"term"`` (the ``term_effect`` of ``term``, by default the most probable), ``"size"`` and ``"trace"``, which
+        takes three axes. A fit to z-scores also has ``"locus"``, which takes two, and ``"agreement"``, of each z with
+        its expectation.
         """
         check_choice(
             "kind",
             kind,
-            ("pip", "coefficients", "size", "trace", *("locus", "agreement") * (self._variants is not None)),
+            ("pip", "coefficients", "term", "size", "trace", *("locus", "agreement") * (self._variants is not None)),
         )
+        if kind == "term":
+            term = self.term_pip.idxmax() if term is None else term
+            return plots.effect(self.term_effect(term), term, ax)
+        if term is not None:
+            raise InputError(f"term does not apply to kind={kind!r}. Use plot('term', term={term!r}).")
         if kind == "locus":
             return plots.locus(self.variants, self.pip, self.credible_sets(), ax)
         if kind == "agreement":
             return plots.agreement(self.variants, ax)
         top = np.argsort(-self._estimates.pip, kind="stable")[:15]
         if kind == "pip":
-            return plots.probabilities(self.pip, self.credible_sets(), ax)
+            return plots.probabilities(self._choices.series, self.credible_sets(), ax)
         if kind == "coefficients":
             return plots.intervals(self.summary().iloc[top].rename(columns={"mean": "coefficient"}), "coefficient", ax)
         if kind == "size":
-            return plots.sizes(self._draws.sizes, ax)
+            return plots.sizes(self._choices.sizes, ax, self._choices.index.name)
         scale = "noise_variance" if np.ptp(self._draws.scalars.get("noise_variance", 0)) else "slab_variance"
         series = [
-            ("model size", self._draws.sizes),
+            ("model size", self._choices.sizes),
             (scale.replace("_", " "), self._draws.scalars[scale]),
             (self._index[top[0]], self._draws.dense(top[:1]).ravel()),
         ]
@@ -252,6 +224,11 @@ class Fit(Forecasts):
         It holds ``y`` and the columns of ``X`` that any draw uses, for the pointwise log likelihood and for
         predictions that share noise with the old rows. With ``data=False`` it holds no row of your data.
         """
+        if self._formula is not None and (unlisted := self._formula.unlisted):
+            warn(
+                f"The formula uses {listing(unlisted)}, which is beyond the list that a saved fit may run. The file "
+                "will open, but will not predict or draw a term. To keep that, compute such columns in the table."
+            )
         training = self._training.cut_to(self._draws.visited) if data and self._training else None
         saved = replace(self, _training=training)
         if not data:
@@ -264,19 +241,28 @@ class Fit(Forecasts):
         Result.save(saved, path)
 
     def __repr__(self) -> str:
-        top = np.argsort(-self._estimates.pip, kind="stable")[:10]
-        table = self.summary().iloc[top, :6].rename_axis(None)
-        rows = f"n = {self.info['n']:g}, " if "n" in self.info else ""
+        choices, rows = self._choices, f"n = {self.info['n']:g}, " if "n" in self.info else ""
+        top = np.argsort(-choices.pip, kind="stable")[:10]
+        table = self.summary().iloc[top, :6] if self._terms is None else self._term_table().iloc[top]
         formats = {"pip": "{:.3f}".format, "mcse": "{:.3f}".format}
+        size = f"p = {len(self._index)}" + f" in {len(choices.pip)} terms" * (self._terms is not None)
         lines = [
             f"Spike-and-slab regression ({self.family}, {self.method}): {self._verdict.headline}",
-            f"{rows}p = {len(self._index)}, expected model size {self.pip.sum():.1f}, {len(self._draws)} draws",
-            table.to_string(formatters=formats, float_format="{:.4g}".format),
+            f"{rows}{size}, expected model size {choices.pip.sum():.1f}, {len(self._draws)} draws",
+            table.rename_axis(None).to_string(formatters=formats, float_format="{:.4g}".format, na_rep=""),
         ]
         shared = {name: np.median(own) for name, own in self._draws.scalars.items() if name != "slab_variance"}
         if self._effects is not None:
             described = (f"{name.replace('_', ' ')} {own:.3g}" for name, own in shared.items() if name != "intercept")
             lines.insert(2, f"Dependence ({self.info['dependence']}): {', '.join(described)}")
-        if len(self._estimates.pip) > len(top):
-            lines.append(f"... and {len(self._estimates.pip) - len(top)} more, none with a higher probability")
+        if len(choices.pip) > len(top):
+            lines.append(f"... and {len(choices.pip) - len(top)} more, none with a higher probability")
         return "\n".join(lines + self._verdict.lines())
+
+    def _term_table(self) -> pd.DataFrame:
+        """Each term's probability and number of columns; and the coefficient of one that has a single column."""
+        choices, term_of = self._choices, self._whole.term_of
+        sizes = np.bincount(term_of, minlength=len(choices.pip))
+        table = pd.DataFrame({"pip": choices.pip, "mcse": choices.mcse, "columns": sizes}, choices.index)
+        alone = self.summary().loc[sizes[term_of] == 1, ["mean", "lower", "upper"]]
+        return table.join(alone.set_axis(choices.index[term_of[sizes[term_of] == 1]]))

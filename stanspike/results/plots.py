@@ -70,6 +70,45 @@ def intervals(table: pd.DataFrame, centre: str, ax: Any = None) -> Any:
     return ax
 
 
+def _is_curve(points: pd.Index) -> bool:
+    return points.dtype.kind == "f" and len(points) > 20
+
+
+def effect(table: pd.DataFrame, term: Any, ax: Any = None) -> Any:
+    """A curve with a band, or levels with intervals; one for each value of the index's further levels."""
+    first, others = table.index.get_level_values(0), list(range(1, table.index.nlevels))
+    points = first.unique()
+    is_curve = _is_curve(points)
+    ax = new_axes(ax, 6, effect_height(table))
+    lines = list(table.groupby(level=others if len(others) > 1 else 1, sort=False)) if others else [(None, table)]
+    for k, (label, own) in enumerate(lines):
+        style = {"color": _set_colour(k) if others else BLUE}
+        parts = label if isinstance(label, tuple) else (label,)
+        label = text(", ".join(f"{part:.3g}" if isinstance(part, float) else str(part) for part in parts))
+        if is_curve:
+            ax.plot(points, own["effect"], label=label, **style)
+            ax.fill_between(points, own["lower"], own["upper"], alpha=0.6 / (2 + len(lines)), lw=0, **style)
+        else:
+            rows = np.arange(len(points)) + 0.7 * ((k + 0.5) / len(lines) - 0.5)
+            ax.hlines(rows, own["lower"], own["upper"], **style)
+            ax.scatter(own["effect"], rows, s=18, label=label, zorder=3, **style)
+    if is_curve:
+        ax.set(xlabel=text(first.name), ylabel="effect")
+    else:
+        ax.set_yticks(range(len(points)), [text(own) for own in points], fontsize=9 if len(points) <= 40 else 5)
+        ax.set(xlabel="effect", ylabel=text(first.name), ylim=(len(points) - 0.4, -0.6))
+    (ax.axhline if is_curve else ax.axvline)(0, color="k", lw=0.6)
+    ax.set_title(text(term), fontsize=10)
+    if 1 < len(lines) <= 9:
+        ax.legend(title=text(", ".join(map(str, table.index.names[1:]))), fontsize=8, title_fontsize=8)
+    return ax
+
+
+def effect_height(table: pd.DataFrame) -> float:
+    points = table.index.get_level_values(0).unique()
+    return 3.0 if _is_curve(points) else min(1.3 + 0.1 * (len(points) + len(table)), 9.0)
+
+
 def _set_colour(k: int) -> str:
     return f"C{(0, 1, 2, 3, 4, 5, 6, 8, 9)[k % 9]}"  # all but grey
 
@@ -87,7 +126,7 @@ def probabilities(pip: pd.Series, sets: list[list[Any]], ax: Any = None) -> Any:
     if len(values) <= 25:
         ax.set_xticks(shown, [text(name) for name in pip.index], rotation=90, fontsize=9)
     else:
-        ax.set_xlabel("column")
+        ax.set_xlabel("term" if pip.index.name == "term" else "column")
         named: list[int] = []
         for j in np.argsort(-values, kind="stable")[:10]:
             crowded = any(abs(j - k) < 0.16 * len(values) and abs(values[j] - values[k]) < 0.07 for k in named)
@@ -101,11 +140,11 @@ def probabilities(pip: pd.Series, sets: list[list[Any]], ax: Any = None) -> Any:
     return ax
 
 
-def sizes(draws: np.ndarray, ax: Any = None) -> Any:
+def sizes(draws: np.ndarray, ax: Any = None, unit: Any = "variable") -> Any:
     ax, (values, counts) = new_axes(ax), np.unique(draws, return_counts=True)
     ax.bar(values, counts / len(draws), color=BLUE)
     ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-    ax.set(xlabel="number of variables", ylabel="probability")
+    ax.set(xlabel=f"number of {unit}s", ylabel="probability")
     return ax
 
 

@@ -23,6 +23,7 @@ class Training:
     weights: Array | None
     offset: Array | None
     trials: Array | None
+    event: Array | None = None
 
     def cut_to(self, columns: Array) -> "Training":
         return self if self.columns is not None else replace(self, values=self.values[:, columns], columns=columns)
@@ -45,7 +46,7 @@ class Predictor:
             self.draws.coefficients[:, visited],
             visited if columns is None else np.searchsorted(columns, visited),
         )
-        intercept, height = self._scalars.get("intercept", 0.0), max(1, 2**21 // len(self.draws))
+        intercept, height = self.family.shift(self.draws), max(1, 2**21 // len(self.draws))
         for first in range(0, values.shape[0], height):
             rows = slice(first, first + height)
             yield rows, coefficients @ dense_columns(values, where, rows).T + intercept + offset[rows]
@@ -57,7 +58,7 @@ class Predictor:
 
     def _mean(self, rows: slice, eta: Array) -> Array:
         if self.shared is None:
-            return self.family.mean(eta).mean(axis=0)
+            return self.family.predicted(eta, self._scalars)
         mean, variance, _ = self.shared(rows)
         nodes, weights = np.polynomial.hermite_e.hermegauss(1 if self.family.linear else 15)
         spread = np.sqrt(variance * self._noise)
@@ -65,6 +66,11 @@ class Predictor:
 
     def mean(self, values: Any, offset: Array) -> Array:
         return np.concatenate([np.empty(0), *(self._mean(*band) for band in self._bands(values, offset))])
+
+    def class_probabilities(self, values: Any, offset: Array) -> Array:
+        return np.vstack(
+            [self.family.class_probabilities(eta, self._scalars) for _, eta in self._bands(values, offset)]
+        )
 
     def _simulate(self, rows: slice, eta: Array, trials: Array | None, rng: Rng) -> Array:
         if self.shared is None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..runtime.errors import InputError
 from ..runtime.files import PathLike, atomic_write
 from ..runtime.version import __version__
 from . import plots, sensitivity
@@ -18,6 +19,8 @@ _EFFECTS = {
     "custom": "the parameter",
     "negative_binomial": "the log of the expected count",
     "quantile": "the response's quantile",
+    "cox": "the log of the hazard",
+    "ordinal": "the log odds of a higher category",
 }
 
 
@@ -142,18 +145,53 @@ def write_regions(regions: Any, path: PathLike) -> None:
     _save(path, render("Which variants matter?", sections, f"stanspike {__version__}."))
 
 
+def _variable_effects(fit: Any, top: Any) -> Section:
+    table = fit.summary().iloc[top].reset_index()[["variable", "pip", "mean", "lower", "upper"]].round({"pip": 3})
+    table.columns = ["variable", "probability", "effect", "95% from", "to"]
+    meaning = (
+        f"The change in {_EFFECTS.get(fit.family, 'the response')} for one unit of the variable, the others held "
+        "fixed. Effects and intervals include the chance that there is no effect."
+    )
+    figure = fit.plot("coefficients", _axes(0.9 + 0.22 * len(top))).figure
+    return Section("How large the effects are", [meaning], [figure], [table])
+
+
+def _term_effects(fit: Any, top: Any) -> Section:
+    table = fit._term_table().iloc[top].drop(columns="mcse").reset_index().round({"pip": 3})
+    table.columns = ["term", "probability", "columns", "effect", "95% from", "to"]
+    lines = [
+        f"Each picture shows {_EFFECTS.get(fit.family, 'the response')} along one likely term, measured from its "
+        "average, with 95% intervals. The table gives the coefficient of each term that has only one."
+    ]
+    figures = []
+    for term in table["term"][table["probability"] > 0.5][:6]:
+        try:
+            if len(effect := fit.term_effect(term)) > 1:
+                figures.append(plots.effect(effect, term, _axes(plots.effect_height(effect))).figure)
+        except InputError as error:
+            lines.append(f"{term} is not drawn. {error}")
+    return Section("How large the effects are", lines, figures, [table])
+
+
+def _models(fit: Any) -> Section:
+    table = fit.models(5)
+    table["terms"] = [_words(own, 20) or "none" for own in table["terms"]]
+    table = table[["terms", "probability"]].rename(columns={"terms": "model"})
+    return Section("The most probable models", ["No single model need be likely."], tables=[table])
+
+
 def write_fit(fit: Any, path: PathLike, fdr: float) -> None:
-    selected, pip, sets = fit.selected(fdr), fit.pip, fit.credible_sets()
+    selected, pip, sets, noun = fit.selected(fdr), fit._choices.series, fit.credible_sets(), fit._choices.index.name
     top = np.argsort(-pip.to_numpy(), kind="stable")[:_TOP]
     free = top[~np.isin(top, fit._candidates.always)]
     if selected:
         found = [
-            f"The evidence points to {len(selected)} of {_count(len(pip), 'variable')}: {_words(selected)}. About "
+            f"The evidence points to {len(selected)} of {_count(len(pip), noun)}: {_words(selected)}. About "
             f"{(1 - pip.loc[selected]).mean():.0%} of that list is expected to be false."
         ]
     else:
         found = [
-            f"No single one of the {_count(len(pip), 'variable')} is certain enough to list at a false discovery "
+            f"No single one of the {_count(len(pip), noun)} is certain enough to list at a false discovery "
             f"rate of {fdr:.0%}."
         ]
         found += [f"The likeliest is {pip.index[j]}, with probability {pip.iloc[j]:.2f}." for j in free[:1]]
@@ -164,30 +202,20 @@ def write_fit(fit: Any, path: PathLike, fdr: float) -> None:
     ][:5]
     if len(fit._candidates.always):
         found.append(f"Every model was made to include {_words(pip.index[fit._candidates.always])}.")
-    low, high = np.quantile(fit._draws.sizes, [0.05, 0.95], method="inverted_cdf")
-    found.append(f"In all, between {low} and {high} variables have an effect, with probability 0.9 or more.")
-    table = fit.summary().iloc[top].reset_index()[["variable", "pip", "mean", "lower", "upper"]].round({"pip": 3})
-    table.columns = ["variable", "probability", "effect", "95% from", "to"]
-    meaning = (
-        f"The change in {_EFFECTS.get(fit.family, 'the response')} for one unit of the variable, the others held "
-        "fixed. Effects and intervals include the chance that there is no effect."
-    )
+    low, high = np.quantile(fit._choices.sizes, [0.05, 0.95], method="inverted_cdf")
+    found.append(f"In all, between {low} and {high} {noun}s have an effect, with probability 0.9 or more.")
     details = [
         Section(
-            "Which variables matter",
+            f"Which {noun}s matter",
             [
-                "Each variable's probability of having an effect. Coloured points form 95% "
-                "credible sets: groups of similar variables that hold an effect."
+                f"Each {noun}'s probability of having an effect. Coloured points form 95% "
+                f"credible sets: groups of similar {noun}s that hold an effect."
             ],
             [fit.plot("pip", _axes(3)).figure],
         ),
-        Section(
-            "How large the effects are",
-            [meaning],
-            [fit.plot("coefficients", _axes(0.9 + 0.22 * len(top))).figure],
-            [table],
-        ),
-        Section("How many variables matter", figures=[fit.plot("size", _axes(2.2)).figure]),
+        _variable_effects(fit, top) if fit._terms is None else _term_effects(fit, top),
+        _models(fit),
+        Section(f"How many {noun}s matter", figures=[fit.plot("size", _axes(2.2)).figure]),
     ]
     if sets:
         text = "Each holds an effect with the probability shown. Purity is the least correlation within it."
@@ -203,8 +231,11 @@ def write_fit(fit: Any, path: PathLike, fdr: float) -> None:
                 [fit.plot("trace", _axes(4, rows=3))[0].figure],
             )
         )
-    moves = sensitivity.by_reweighting(list(map(str, pip.index[free])), pip.to_numpy()[free], fit._draws, free)
-    _write(path, "Which variables matter?", fit, found, fit.pip_mcse.max(), moves, details)
+    moves = sensitivity.by_reweighting(
+        list(map(str, pip.index[free])), pip.to_numpy()[free], fit._choices.included, free
+    )
+    moves[1].rename(columns={"variable": noun}, inplace=True)
+    _write(path, f"Which {noun}s matter?", fit, found, fit.pip_mcse.max(), moves, details)
 
 
 def write_graph(graph: Any, path: PathLike, fdr: float) -> None:

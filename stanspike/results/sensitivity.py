@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.special import softmax
 
-from ..core.draws import Draws
 from ..runtime.compiled import Array
 
 _FEWEST_EFFECTIVE = 200
@@ -24,11 +24,11 @@ def by_odds(labels: list[str], pip: Array) -> tuple[str, pd.DataFrame]:
     return text, _table(labels, pip / (3 - 2 * pip), pip, 3 * pip / (1 + 2 * pip))
 
 
-def by_reweighting(labels: list[str], pip: Array, draws: Draws, columns: Array) -> tuple[str, pd.DataFrame]:
+def by_reweighting(labels: list[str], pip: Array, draws: sparse.csr_array, columns: Array) -> tuple[str, pd.DataFrame]:
     """Scaling the odds by c gives a draw of size s the weight c^s. The largest c that leaves enough draws is used."""
-    included = draws.indicators[:, columns].toarray()
+    included = draws[:, columns].toarray()
     for factor in (3, 2, 1.5):
-        weights = softmax(np.outer([-1, 1], draws.sizes) * np.log(factor), axis=1)
+        weights = softmax(np.outer([-1, 1], np.diff(draws.indptr)) * np.log(factor), axis=1)
         effective = 1 / (weights**2).sum(axis=1).max()
         if effective >= _FEWEST_EFFECTIVE:
             sparser, denser = np.clip(pip + weights @ included - included.mean(axis=0), 0, 1)

@@ -97,6 +97,16 @@ def call(_context: Any, address: Any, arguments: Any) -> Any:
     return types.float64(types.int64, arguments), generate
 
 
+@_intrinsic
+def stack_room(_context: Any) -> Any:
+    """A pointer to 32 doubles, which last until the caller returns."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, _given: Any) -> Any:
+        return cgutils.alloca_once(builder, ir.DoubleType(), size=32)
+
+    return types.CPointer(types.float64)(), generate
+
+
 @inline
 def dot(a: Array, b: Array, n: int) -> float:
     total = 0.0

@@ -46,26 +46,23 @@ def _stand_in(m: Model, u: Quadratic, own: gaussian.Chain, theta: Array) -> floa
 
 
 @inner
-def leap(
-    m: Model, c: Chain, u: Quadratic, own: gaussian.Chain, q: Proposals, seek: Array, tape: Tape, rng: Rng
-) -> bool:
-    """Leap, and then draw v. Says whether the chain moved, in which case the η last computed is its own.
-
-    To start a chain, the steps begin with the variables in ``seek`` added.
-    """
-    f, state, trial, count = c.factor, c.state[0], c.vectors[TRIAL], save(c)
+def take_off(m: Model, c: Chain, u: Quadratic, own: gaussian.Chain) -> tuple[int, float]:
+    """Save the point, and give its variables to the Gaussian chain. Returns their number, and ℓ − ℓ* there."""
+    count = save(c)
     factor.clear(own.factor, 0.0)
-    gaussian.set_variance(u.model, own, state.variance)
+    gaussian.set_variance(u.model, own, c.state[0].variance)
     for k in range(m.intercept, count):
-        gaussian.add(u.model, own, f.active[k])
-    before = state.likelihood - _stand_in(m, u, own, c.vectors[THETA])
-    for j in seek:
-        gaussian.add(u.model, own, j)
-    for _ in range(u.steps):
-        if len(q.set_members) and rng.random() < 0.03:
-            moves.jump(u.model, own, q, rng)
-        else:
-            moves.offer(u.model, own, q, u.no_ceilings, tape, rng)
+        gaussian.add(u.model, own, c.factor.active[k])
+    return count, c.state[0].likelihood - _stand_in(m, u, own, c.vectors[THETA])
+
+
+@inner
+def land(m: Model, c: Chain, u: Quadratic, own: gaussian.Chain, count: int, before: float, rng: Rng) -> bool:
+    """Accept or refuse the Gaussian chain's variables with a fresh θ, and then draw v.
+
+    Says whether the chain moved, in which case the η last computed is its own.
+    """
+    f, state, trial = c.factor, c.state[0], c.vectors[TRIAL]
     gaussian.draw_parameters(u.model, own, rng)
     factor.clear(f, 0.0)
     size = m.intercept + factor.size(own.factor)
@@ -90,3 +87,19 @@ def leap(
     state.density, state.has_gradient = state.likelihood - 0.5 * squares / state.variance, 0
     factor_saved(m, c, count)
     return moved
+
+
+@inner
+def leap(
+    m: Model, c: Chain, u: Quadratic, own: gaussian.Chain, q: Proposals, seek: Array, tape: Tape, rng: Rng
+) -> bool:
+    """To start a chain, the steps begin with the variables in ``seek`` added."""
+    count, before = take_off(m, c, u, own)
+    for j in seek:
+        gaussian.add(u.model, own, j)
+    for _ in range(u.steps):
+        if len(q.set_members) and rng.random() < 0.03:
+            moves.jump(u.model, own, q, rng)
+        else:
+            moves.offer(u.model, own, q, u.no_ceilings, tape, rng)
+    return land(m, c, u, own, count, before, rng)

@@ -113,12 +113,32 @@ def _exact_moves(m: Model, c: Chain, sweep: Sweep, warming: bool, tape: Tape, rn
         jump(m, c, q, rng)
 
 
+@inline
+def update_after_leap(m: Model, c: Chain, moved: bool, warming: bool, rng: Rng) -> None:
+    """Now and then, the family's parameters, which leaps leave alone."""
+    if m.parameters and rng.random() < 1 / 3:
+        if not moved:
+            refresh(m, c)
+        update_parameters(m, c, warming, rng)
+        refresh(m, c)
+
+
+@inline
+def write_draw(m: Model, c: Chain, tape: Tape) -> None:
+    theta = c.vectors[THETA]
+    for k in range(m.intercept, factor.size(c.factor)):
+        write_entry(tape, c.factor.active[k], theta[k], theta[k])
+    for k in range(c.parameters.shape[1]):
+        tape.scalars[tape.counts[0], 2 + k] = np.exp(c.parameters[CURRENT, k])
+    end_draw(tape, (theta[0] if m.intercept else 0.0, c.state[0].variance))
+
+
 @kernel
 def advance(
     m: Model, c: Chain, own: gaussian.Chain, sweep: Sweep, start: Start, plan: Plan, tape: Tape, rng: Rng
 ) -> None:
     """Run one batch. ``own`` is the chain's room for leaps."""
-    f, state = c.factor, c.state[0]
+    state = c.state[0]
     between = 1 if sweep.exact_share == 1 else min(8, plan.draws)  # scans share the gradient that they need
     restore(m, c, start.saved if start.saved >= 0 else save(c))
     if sweep.exact_share < 1 and len(start.seek):
@@ -136,18 +156,10 @@ def advance(
             _exact_moves(m, c, sweep, plan.warming, tape, rng)
         else:
             _occupy(m, c, tape, sweep.ceilings, 1.0, False)
-            if m.parameters and rng.random() < 1 / 3:
-                if not moved:
-                    refresh(m, c)
-                update_parameters(m, c, plan.warming, rng)
-                refresh(m, c)
+            update_after_leap(m, c, moved, plan.warming, rng)
         if sweep.spike == 0:
             for ahead in range(sweep.scans * between * (iteration % between == 0), 0, -1):
                 scan(m, c, sweep.ceilings, tape, ahead, rng)
             _occupy(m, c, tape, sweep.ceilings, 1.0, True)
         if (iteration + 1) % plan.thin == 0:
-            theta = c.vectors[THETA]
-            for k in range(m.intercept, factor.size(f)):
-                write_entry(tape, f.active[k], theta[k], theta[k])
-            first, second = np.exp(c.parameters[CURRENT, 0]), np.exp(c.parameters[CURRENT, 1])
-            end_draw(tape, (theta[0] if m.intercept else 0.0, state.variance, first, second))
+            write_draw(m, c, tape)

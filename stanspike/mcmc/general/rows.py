@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ...core.design import Design
-from ...likelihoods.base import Family, Observed
+from ...likelihoods.base import Family, Observed, at_least_two
 from ...runtime.compiled import Array
 from ..valleys import hidden_groups
-from .target import PARAMETERS, Callee, Point
+from .target import Callee, Point
 
 
 @dataclass
@@ -36,7 +36,7 @@ class RowTarget:
         return None
 
     def feasible(self, fixed: Array, free: Array, spread: float, rng: Any) -> Point:
-        return Point(fixed, np.zeros(len(fixed)), np.append(self.observed.parameters, np.ones(PARAMETERS))[:PARAMETERS])
+        return Point(fixed, np.zeros(len(fixed)), at_least_two(self.observed.parameters))
 
     def predictor(self, point: Point) -> Array:
         slopes = point.variables < self.p
@@ -46,14 +46,18 @@ class RowTarget:
     def curvature(self, points: list[Point], likely: Array, spread: float) -> tuple[Array, Array]:
         y, design = self.observed.data[: self.design.rows], self.design
         design.keep_columns(likely)
-        information = np.mean([self.family.curvature(self.predictor(own), y, own.parameters) for own in points], 0)
+        around = [(self.predictor(own), own.parameters) for own in points]
+        if self.family.coupled:  # too dear to find at each point
+            around = [(np.mean([eta for eta, _ in around], axis=0), points[0].parameters)]
+        information = np.mean([self.family.curvature(eta, y, parameters) for eta, parameters in around], 0)
         total = information @ self.weights
         block = np.full((len(likely) + 1, len(likely) + 1), total)
         block[:-1, :-1] = design.products(likely, information)
-        border = [
-            design.take(part, weighted=False) @ (information * self.weights)
-            for part in np.array_split(likely, 1 + len(likely) // 32)
-        ]
+        parts = np.array_split(likely, 1 + len(likely) // 32)
+        border = [design.take(part, weighted=False) @ (information * self.weights) for part in parts]
+        if self.family.coupled:
+            root = np.vstack([self.family.coupling(around[0][0], design.take(part, weighted=False)) for part in parts])
+            block[:-1, :-1] -= (1 - 1e-9) * root @ root.T
         block[-1, :-1] = block[:-1, -1] = np.concatenate(border)
         return block, np.append(design.diagonal * total / design.n, total)
 

@@ -11,17 +11,17 @@ from ...runtime.compiled import Array, Rng
 from ..factor import CAPACITY, DEAR_SIZE, capacity_doubts, new_factor
 from ..linear import state as gaussian
 from ..proposals import Tuner, collect_tallies
-from ..protocol import PROMISE, VISITS, Batch, Lesson, Plan, new_tape
+from ..protocol import PROMISE, VISITS, Batch, Lesson, Plan, Tape, new_tape
 from ..valleys import dispersed_start
 from . import expansion, loops
 from .state import CURRENT, PACKED_GRADIENT, SAVED, STATE, STRIDE, Chain, Model
-from .target import PARAMETERS, Curvature, Point, Target
+from .target import Curvature, Point, Target
 
 _POINTS = 4  # recent draws of each chain at which curvature is averaged; with many rows, one is enough
 
 
 @dataclass
-class _Walker:
+class Walker:
     chain: Chain
     leaper: gaussian.Chain
     connection: Any
@@ -34,6 +34,7 @@ class GeneralSampler:
     """With a ``spike_precision`` it runs the paper's Algorithm 1 as written; otherwise the production moves."""
 
     scalar_names: tuple[str, ...]
+    suspects: list[tuple[int, ...]]  # sets that seemed, at the last tuning, to matter only together
     runs_ahead = False
 
     def __init__(self, target: Target, selection: Selection, slab: Slab, spike_precision: float = 0.0) -> None:
@@ -83,7 +84,7 @@ class GeneralSampler:
         inside = block[np.ix_(slot[variables], slot[variables])] * np.outer(dense, dense)
         return inside + np.diag(diagonal[variables] * ~dense)
 
-    def start(self, index: int, rng: Rng) -> _Walker:
+    def start(self, index: int, rng: Rng) -> Walker:
         callee, connection = self.target.connect()
         capacity = min(self.selection.largest, len(self.selection.always) + CAPACITY) + self.model.intercept
         n, room = callee.columns.n, capacity + 1
@@ -96,7 +97,7 @@ class GeneralSampler:
             np.zeros((3, n)),
             np.zeros((2, room), dtype=np.int64),
             self.tuner.new_tally(),
-            np.full((STRIDE + 1, PARAMETERS), 0.3),
+            np.full((STRIDE + 1, len(self.origin.parameters)), 0.3),
         )
         variables, values, parameters = self.origin
         chain.indices[1, : len(variables)], chain.vectors[SAVED, : len(values)] = variables, values
@@ -105,25 +106,30 @@ class GeneralSampler:
         seek = dispersed_start(index, self.selection, self.marginal, self.marginal, rng)
         leaper = gaussian.new_chain(self.selection, 0.0, lambda room: Held.empty(room, 0), chain.tally)
         start = loops.Start(len(variables), seek[~np.isin(seek, variables)])
-        return _Walker(chain, leaper, connection, rng, start, [])
+        return Walker(chain, leaper, connection, rng, start, [])
 
-    def advance(self, chain: _Walker, plan: Plan) -> Batch:
-        state, proposals, iterations = chain.chain.state, self.tuner.proposals, plan.draws * plan.thin
+    def _run(self, chain: Walker, plan: Plan, tape: Tape) -> tuple[Array, float]:
+        """One batch's inclusion probabilities, and its cost in steps, the evaluations of ℓ aside."""
+        proposals, iterations = self.tuner.proposals, plan.draws * plan.thin
         scans = max(proposals.offers // 8 * (self.exact_share == 1), -(-self.p // iterations))  # all in one batch
-        tape = new_tape(plan, self.p, len(chain.chain.factor.active), 2 + PARAMETERS)
-        state["evaluations"] = 0
         sweep = loops.Sweep(proposals, scans, self.ceilings, self.signs, self.spike, self.quadratic, self.exact_share)
         loops.advance(self.model, chain.chain, chain.leaper, sweep, chain.start, plan, tape, chain.rng)
-        if (error := self.target.failure(chain.connection)) is not None:
-            raise error
-        chain.start = loops.Start(-1, chain.start.seek[:0])
         tape.totals[PROMISE] /= np.maximum(tape.totals[VISITS], 1)
         pip = tape.inclusion(iterations)
         pip[self.selection.always] = 1
-        size = float(tape.sizes.mean())
-        exact = state["evaluations"][0] * (self.target.cost * (0.6 + size / 25) + (size / 15) ** 2)
-        others = scans * (1 + self.target.rows / 500) + self.quadratic.steps * (1 + (size / DEAR_SIZE) ** 2)
-        batch, last = tape.batch(pip, exact + iterations * others), -_POINTS if self.target.rows < 20_000 else -1
+        leaping = self.quadratic.steps * (1 + (tape.sizes.mean() / DEAR_SIZE) ** 2)
+        return pip, iterations * (scans * (1 + self.target.rows / 500) + leaping)
+
+    def advance(self, chain: Walker, plan: Plan) -> Batch:
+        state = chain.chain.state
+        tape = new_tape(plan, self.p, len(chain.chain.factor.active), 2 + len(self.origin.parameters))
+        state["evaluations"] = 0
+        pip, steps = self._run(chain, plan, tape)
+        if (error := self.target.failure(chain.connection)) is not None:
+            raise error
+        chain.start, size = loops.Start(-1, chain.start.seek[:0]), float(tape.sizes.mean())
+        steps += state["evaluations"][0] * (self.target.cost * (0.6 + size / 25) + (size / 15) ** 2)
+        batch, last = tape.batch(pip, steps), -_POINTS if self.target.rows < 20_000 else -1
         draws, ends = batch.draws, np.cumsum(batch.draws.sizes)
         chain.points = [
             self._point(draws.indices[end - size : end], draws.values[end - size : end], own[0], own[2:])
@@ -131,12 +137,12 @@ class GeneralSampler:
         ]
         return batch
 
-    def tune(self, chains: list[_Walker], lesson: Lesson) -> None:
-        suspects, walker = [], chains[self.tuner.rounds % len(chains)]
+    def tune(self, chains: list[Walker], lesson: Lesson) -> None:
+        self.suspects, walker = [], chains[self.tuner.rounds % len(chains)]
         if self.tuner.rounds in (1, 2) and not self.spike:
             open_to_add = self.selection.free & (walker.chain.factor.position[:-1] < 0)
-            suspects = self.target.hidden_groups(walker.points[-1], self.model.curvature.diagonal, open_to_add)
-        self.tuner.update(lesson, collect_tallies([own.chain.tally for own in chains]), self._block, suspects)
+            self.suspects = self.target.hidden_groups(walker.points[-1], self.model.curvature.diagonal, open_to_add)
+        self.tuner.update(lesson, collect_tallies([own.chain.tally for own in chains]), self._block, self.suspects)
         self.tuner.pip[self.tuner.proposals.set_members] += 0.01  # a jump needs its members in the dense block
         acceptance = min(own.chain.state["landed"][0] / max(own.chain.state["leaps"][0], 1) for own in chains)
         acceptance = np.nan_to_num(acceptance)
@@ -146,5 +152,5 @@ class GeneralSampler:
         self._learn_curvature(points, walker.chain.state["variance"][0], acceptance)
         self.ceilings = 0.01 * (self.selection.free & (self.tuner.recent < 0.02)) * (not self.spike)
 
-    def doubts(self, chains: list[_Walker]) -> list[str]:
+    def doubts(self, chains: list[Walker]) -> list[str]:
         return capacity_doubts([own.chain.factor for own in chains], self.selection.largest + self.model.intercept)

@@ -25,13 +25,10 @@ class Callee(NamedTuple):
     offset: Array
 
 
-PARAMETERS = 2  # the most that a family may have
-
-
 class Point(NamedTuple):
     variables: Array
     values: Array
-    parameters: Array = np.ones(PARAMETERS)  # the family's own; 1 where it has none
+    parameters: Array = np.ones(2)  # the family's own, made up to two with ones
 
 
 @by_reference

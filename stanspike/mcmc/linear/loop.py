@@ -13,7 +13,7 @@ from .state import Chain, Model, add, draw_parameters, draw_variance, set_varian
 from .survey import Survey, collect, survey
 from .switching import Mixture, change_node
 
-_ENTRIES_A_STEP = 1000  # of columns, multiplied in the time of one step
+ENTRIES_A_STEP = 1000  # of columns, multiplied in the time of one step
 
 
 class Scans(NamedTuple):
@@ -34,8 +34,25 @@ class Sweep(NamedTuple):
 
 
 @inline
+def end_iteration(m: Model, c: Chain, mixture: Mixture, keep: bool, tape: Tape, rng: Rng) -> None:
+    """Update everything but δ, and write a draw if one is to be kept."""
+    f, state, mixed = c.factor, c.state[0], len(mixture.yty) > 0
+    if keep or m.slab.learned or mixed:
+        draw_parameters(m, c, rng)
+        if keep:
+            for k in range(factor.size(f)):
+                write_entry(tape, f.active[k], c.theta[k], state.shrinkage * f.vectors[MEAN, k])
+            end_draw(tape, (state.noise, state.variance, float(state.node)))
+        state.variance = draw_variance(m, c, rng)
+    if mixed:
+        change_node(m, mixture, c, rng)
+    if m.slab.learned or mixed or rng.random() < 0.1:
+        set_variance(m, c, state.variance)
+
+
+@inline
 def _iterate(m: Model, c: Chain, sweep: Sweep, plan: Plan, count: int, tape: Tape, rng: Rng) -> float:
-    f, state, q, mixed = c.factor, c.state[0], sweep.proposals, len(sweep.mixture.yty) > 0
+    q = sweep.proposals
     for _ in range(q.offers):
         offer(m, c, q, sweep.ceilings, tape, rng)
     scans, keep = sweep.scans.length * (count % sweep.scans.every == 0), count % plan.thin == 0
@@ -48,21 +65,8 @@ def _iterate(m: Model, c: Chain, sweep: Sweep, plan: Plan, count: int, tape: Tap
     occupy(m, c, q, sweep.ceilings, tape)
     if count % sweep.survey.every == 0 and len(sweep.survey.variables):
         survey(m, c, sweep.survey)
-    s = factor.size(f)
-    if keep or m.slab.learned:
-        draw_parameters(m, c, rng)
-        if keep:
-            for k in range(s):
-                write_entry(tape, f.active[k], c.theta[k], state.shrinkage * f.vectors[MEAN, k])
-            end_draw(tape, (state.noise, state.variance, float(state.node)))
-        state.variance = draw_variance(m, c, rng)
-    elif mixed:
-        draw_parameters(m, c, rng)
-    if mixed:
-        change_node(m, sweep.mixture, c, rng)
-    if m.slab.learned or mixed or rng.random() < 0.1:
-        set_variance(m, c, state.variance)
-    return (q.offers + scans / 2 + jumps) * (1 + (s / DEAR_SIZE) ** 2)
+    end_iteration(m, c, sweep.mixture, keep, tape, rng)
+    return (q.offers + scans / 2 + jumps) * (1 + (factor.size(c.factor) / DEAR_SIZE) ** 2)
 
 
 @inline
@@ -102,4 +106,4 @@ def advance(m: Model, c: Chain, sweep: Sweep, start: Array, plan: Plan, tape: Ta
                 return steps
             steps += _iterate(m, c, sweep, plan, iteration + 1, tape, rng)
         _inclusion(m, sweep, plan.warming, iterations, totals, pip[batch])
-    return steps + (c.held.work[0] - work) / _ENTRIES_A_STEP
+    return steps + (c.held.work[0] - work) / ENTRIES_A_STEP

@@ -83,13 +83,15 @@ class LinearSampler:
             return self.marginal
         return np.abs(root @ (root.T @ (self.problem.response.xty / self.norms))) / np.linalg.norm(root, axis=1)
 
+    def first_variance(self, rng: Rng) -> float:
+        slab = self.problem.slab
+        return min(slab.variance * 10 ** rng.random(), slab.ceiling) if slab.learned else slab.variance
+
     def start(self, index: int, rng: Rng) -> Walker:
-        problem, slab = self.problem, self.problem.slab
+        problem = self.problem
         chain = new_chain(problem.selection, problem.response.yty, problem.design.held, self.tuner.new_tally())
         free = dispersed_start(index, problem.selection, self.marginal, self.joint, rng)
-        chain.state["variance"] = (
-            min(slab.variance * 10 ** rng.random(), slab.ceiling) if slab.learned else slab.variance
-        )
+        chain.state["variance"] = self.first_variance(rng)
         chain.state["cursor"] = (0, 2, 1, 3)[index % 4] * self.p // 4
         return Walker(chain, rng, np.concatenate([problem.selection.always, free[: int(problem.design.n // 2)]]))
 

@@ -9,6 +9,7 @@ from scipy.special import betaln
 from ...core.arviz_stats import effective_size, rank_r_hat
 from ...core.draws import Draws, Posterior
 from ...core.priors import Selection
+from ...core.terms import Grouped
 from ...runtime.compiled import Array
 from ...runtime.errors import InputError
 from ...runtime.settings import Settings
@@ -27,11 +28,16 @@ class StanJob:
     columns: Array  # the variables, in the program's order
     scalars: tuple[str, ...]  # to read from the draws
     constants: dict[str, float]  # scalars that the program takes as data
+    vectors: tuple[str, ...] = ()  # read as the scalars name_1, name_2, …
 
 
 def list_models(selection: Selection, cost: int) -> tuple[Array, Array, Array]:
     """The columns in play, each allowed δ over them, and log ω(δ). One model takes ``cost`` entries of work."""
     free = np.flatnonzero(selection.free)
+    if isinstance(selection, Grouped):
+        if (listed := selection.terms.models(most := min(2**MOST_FREE, max(_MOST_ENTRIES // cost, 1)))) is None:
+            raise InputError(f"method='stan' sums over every model, and here takes at most {most}. Use method='gibbs'.")
+        return np.arange(len(selection.free)), listed[0].repeat(selection.terms.sizes, axis=1).astype(float), listed[1]
     if len(free) > MOST_FREE or cost << len(free) > _MOST_ENTRIES:
         most = min(MOST_FREE, max(_MOST_ENTRIES // cost, 1).bit_length() - 1)
         raise InputError(
@@ -57,7 +63,7 @@ def run_stan(job: StanJob, p: int, settings: Settings, runner: str = "auto") -> 
     )
     while True:
         try:
-            names = ("inclusion", "included", "coefficient", "theta", *job.scalars)
+            names = ("inclusion", "included", "coefficient", "theta", *job.scalars, *job.vectors)
             draws = run_program(job.program, job.data, runner, request, names)
         except BuildError as error:
             if asked == "cmdstan":
@@ -81,6 +87,8 @@ def _judge(job: StanJob, columns: dict[str, Array], p: int, settings: Settings) 
     scalars = {name: columns[name] for name in job.scalars} | {
         name: np.full(count, value) for name, value in job.constants.items()
     }
+    for name in job.vectors:
+        scalars |= {f"{name}_{k + 1}": own for k, own in enumerate(columns[name].reshape(count, -1).T)}
     draws = Draws.from_dense(included > 0.5, coefficient, settings.chains, job.columns, p, scalars)
     pip, mcse, mean = np.zeros((3, p))
     pip[job.columns] = np.where(job.data["delta"].all(axis=0), 1, np.clip(inclusion.mean(axis=0), 0, 1))

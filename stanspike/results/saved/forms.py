@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from ...checks.finding import Finding, Picture
 from ...core.draws import Draws
 from ...dependence.effects import History, KinshipEffects, PanelEffects
+from ...formulas.recipe import Recipe, Source
 from ...frames.schema import Schema
 from ...likelihoods import find_family
 from ...likelihoods.base import Family
@@ -20,6 +21,7 @@ from ..fit import Candidates, Estimates, Fit
 from ..graph import Graph
 from ..prediction import Training
 from ..regions import Regions
+from ..terms import TermEstimates
 from ..verdict import Verdict
 from .archive import Form
 
@@ -37,7 +39,7 @@ def _named(names: str, prefix: str = "") -> dict[str, str]:
 _LAYOUTS = {
     "Fit": _Layout(
         Fit,
-        _named("verdict schema family training effects variants", "_")
+        _named("verdict schema family training effects variants terms formula", "_")
         | _named("pip mcse coef intercept draws spike_sd", "_estimates.")
         | _named("always correlation", "_candidates.")
         | {"candidates": "_candidates.variables"},
@@ -57,9 +59,17 @@ _LAYOUTS = {
     "KinshipEffects": _Layout(KinshipEffects, _named("background weights shift labels prior_variance left_variance")),
     "Schema": _Layout(Schema, _named("columns named levels reference fill")),
     "Draws": _Layout(Draws, _named("chains coefficients scalars")),
-    "Training": _Layout(Training, _named("values columns y weights offset trials")),
+    "Training": _Layout(Training, _named("values columns y weights offset trials event")),
+    "TermEstimates": _Layout(TermEstimates, _named("names term_of pip mcse included")),
+    "Recipe": _Layout(Recipe, _named("text terms intercept schema sources states categories probe unsteady")),
+    "Source": _Layout(Source, _named("typical points continuous coded fill")),
 }
-_FAMILY_FIELDS = {"binomial": _named("labels"), "quantile": _named("quantile")}
+_FAMILY_FIELDS = {
+    "binomial": _named("labels"),
+    "quantile": _named("quantile"),
+    "cox": _named("center"),
+    "ordinal": _named("labels values"),
+}
 _NAMES = {layout.kind: name for name, layout in _LAYOUTS.items()}
 
 

@@ -16,8 +16,15 @@ def _add_checks_and_dependence(form: Form) -> None:
         form.fields |= {"effects": None, "variants": None}
 
 
+def _add_terms_and_events(form: Form) -> None:
+    for fit in form.fields["fits"].values() if form.name == "Regions" else [form] * (form.name == "Fit"):
+        fit.fields |= {"terms": None, "formula": None}
+        if fit.fields["training"] is not None:
+            fit.fields["training"].fields["event"] = None
+
+
 #: Step k changes a form of format k + 1, in place, into one of format k + 2.
-_STEPS: list[Callable[[Form], None]] = [_add_checks_and_dependence]
+_STEPS: list[Callable[[Form], None]] = [_add_checks_and_dependence, _add_terms_and_events]
 FORMAT = len(_STEPS) + 1
 
 

@@ -1,0 +1,189 @@
+"""Terms for any family.
+
+A change drops its columns from last to first and adds the new ones from first to last, each by the step of
+``general.selection``. The reverse retraces the same points, so the data's part of the ratio is the product of the
+steps' r.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.priors import Slab
+from ...core.terms import Grouped, Terms
+from ...runtime.compiled import Array, Rng, expit, inline, inner, kernel
+from ...runtime.references import by_reference
+from ..factor import DEAR_SIZE
+from ..general.leaps import Quadratic, land, take_off
+from ..general.loops import Start, update_after_leap, write_draw
+from ..general.rows import RowTarget
+from ..general.sampler import GeneralSampler, Walker
+from ..general.selection import enter, leave, open_entry, try_entry, try_exit
+from ..general.state import Chain, Model, restore, save
+from ..general.updates import update_continuous
+from ..linear import state as gaussian
+from ..proposals import draw_below
+from ..protocol import OCCUPIED, VISITED, VISITS, Lesson, Plan, Tape
+from . import linear
+from .moves import CHANGED, FAMILY, JUMP, WORK, Schedule, Walk, follow, is_due, propose, undo
+from .tuning import TermTuner, longest_period
+
+
+@by_reference
+class Sweep(NamedTuple):
+    """What an iteration does."""
+
+    terms: Terms
+    schedule: Schedule
+    longest: int
+    quadratic: Quadratic
+    exact_share: float  # of the iterations, those that update θ on ℓ itself
+
+
+@inner
+def _follow_walk(m: Model, c: Chain, terms: Terms, w: Walk, rng: Rng) -> float:
+    f, total = c.factor, 0.0
+    for i in range(w.counts[CHANGED] - 1, -1, -1):
+        t = w.change[i]
+        for j in range(terms.starts[t + 1] - 1, terms.starts[t] - 1, -1):
+            if not w.inside[t] and total > -np.inf:
+                k = np.int64(f.position[j])
+                total -= try_exit(m, c, k, np.inf)[0]
+                leave(m, c, k)
+    for i in range(w.counts[CHANGED]):
+        t = w.change[i]
+        for j in range(terms.starts[t], terms.starts[t + 1]):
+            if w.inside[t] and total > -np.inf:
+                slope, schur, guess = open_entry(m, c, j, 0)
+                if guess == -np.inf:
+                    return -np.inf
+                log_r, density = try_entry(m, c, slope, schur, rng)
+                total += log_r
+                enter(m, c, density)
+    return total if total > -np.inf else -np.inf
+
+
+@inner
+def _screen(m: Model, c: Chain, terms: Terms, w: Walk, log_ratio: float) -> tuple[float, float]:
+    """At the point without the changed terms: the chance of evaluating their addition, and a guess at the move's.
+
+    The ratios of the addition and of its reverse allow for the first.
+    """
+    for i in range(w.counts[CHANGED]):
+        for j in range(terms.starts[w.change[i]], terms.starts[w.change[i] + 1]):
+            log_ratio += open_entry(m, c, j, 0)[2]
+            w.counts[WORK] += 1
+    effort = min(max(30 * np.exp(min(log_ratio, 0.0)), 0.02), 1.0)
+    return effort, effort * expit(log_ratio - np.log(effort))
+
+
+@inner
+def _step(m: Model, c: Chain, sweep: Sweep, w: Walk, kind: int, target: int, eager: bool, rng: Rng) -> float:
+    """Make one move, and return an unbiased estimate of its chance. An ``eager`` one is taken if it is possible."""
+    terms, flips = sweep.terms, kind <= FAMILY and not eager
+    prior = propose(terms, sweep.schedule, w, kind, target, rng)
+    if prior == -np.inf:
+        return 0.0
+    effort, guess, adding = 1.0, 0.0, flips and w.inside[target] > 0
+    if adding:
+        effort, guess = _screen(m, c, terms, w, prior)
+        if rng.random() >= effort:
+            undo(terms, w)
+            return guess
+    count = save(c)
+    log_ratio = prior + _follow_walk(m, c, terms, w, rng) - np.log(effort)
+    if flips and not adding and log_ratio > -np.inf:
+        log_ratio += np.log(_screen(m, c, terms, w, -prior)[0])
+    chance = 1.0 * (log_ratio > -np.inf) if eager else expit(log_ratio)
+    if rng.random() < chance:
+        if kind == JUMP:
+            w.tally[target] += 1
+    else:
+        undo(terms, w)
+        restore(m, c, count)
+    return guess + chance - guess / effort
+
+
+@inline
+def _leap(m: Model, c: Chain, own: gaussian.Chain, sweep: Sweep, w: Walk, rng: Rng) -> bool:
+    """Moves drawn at random are reversible as a sequence, as a leap needs."""
+    quadratic, u = sweep.quadratic, sweep.schedule
+    count, before = take_off(m, c, quadratic, own)
+    for _ in range(quadratic.steps):
+        move = u.picks[draw_below(len(u.picks), rng)]
+        linear.step(quadratic.model, own, sweep.terms, u, w, u.kinds[move], u.targets[move], False, rng)
+    moved = land(m, c, quadratic, own, count, before, rng)
+    follow(sweep.terms, w, c.factor.position)
+    return moved
+
+
+@kernel
+def _advance(
+    m: Model, c: Chain, own: gaussian.Chain, sweep: Sweep, w: Walk, start: Start, plan: Plan, tape: Tape, rng: Rng
+) -> None:
+    u = sweep.schedule
+    restore(m, c, start.saved if start.saved >= 0 else save(c))
+    for t in start.seek:
+        if not w.inside[t]:
+            _step(m, c, sweep, w, FAMILY, t, True, rng)
+    for iteration in range(plan.draws * plan.thin):
+        if plan.stop[0]:
+            return
+        moved = sweep.quadratic.steps > 0 and _leap(m, c, own, sweep, w, rng)
+        if rng.random() < sweep.exact_share or (iteration == 0 and start.saved >= 0):
+            update_continuous(m, c, plan.warming, rng)
+        else:
+            update_after_leap(m, c, moved, plan.warming, rng)
+        for move in range(len(u.kinds)):
+            if is_due(u, move, iteration, sweep.longest):
+                kind, target = u.kinds[move], u.targets[move]
+                was_in = kind <= FAMILY and w.inside[target] > 0
+                chance = _step(m, c, sweep, w, kind, target, False, rng)
+                if kind <= FAMILY:
+                    tape.totals[VISITS, target] += 1
+                    tape.totals[VISITED, target] += 1 - chance if was_in else chance
+        for t in range(len(w.inside)):
+            tape.totals[OCCUPIED, t] += w.inside[t]
+        if (iteration + 1) % plan.thin == 0:
+            write_draw(m, c, tape)
+
+
+@dataclass
+class _Walker(Walker):
+    walk: Any = None
+
+
+class GeneralTermSampler(GeneralSampler):
+    """Where leaps do most of the moving, the likely terms are visited less, and their probabilities are counted."""
+
+    def __init__(self, target: RowTarget, selection: Grouped, slab: Slab) -> None:
+        super().__init__(target, selection.flat, slab)
+        self.terms = selection.terms
+        self.learner = TermTuner(self.terms, target.design, self.marginal, self.marginal)
+        self._plan_moves()
+
+    def _plan_moves(self) -> None:
+        self.counted = (self.learner.tuner.recent > 0.02) & (self.exact_share < 1)
+        self.schedule = self.learner.schedule(self.exact_share)
+
+    def start(self, index: int, rng: Rng) -> Walker:
+        walker, (walk, first) = super().start(index, rng), self.learner.start(index, rng)
+        walker.start = Start(walker.start.saved, first)
+        return _Walker(**vars(walker), walk=walk)
+
+    def _run(self, walker: Any, plan: Plan, tape: Tape) -> tuple[Array, float]:
+        terms, walk, iterations = self.terms, walker.walk, plan.draws * plan.thin
+        quadratic = self.quadratic._replace(steps=-(-self.quadratic.steps // 3))
+        sweep = Sweep(terms, self.schedule, longest_period(plan), quadratic, self.exact_share)
+        tape, walk.counts[WORK] = tape._replace(totals=np.zeros((4, len(terms.sizes)))), 0
+        _advance(self.model, walker.chain, walker.leaper, sweep, walk, walker.start, plan, tape, walker.rng)
+        visits, visited, occupied, _ = tape.totals
+        pip: Array = np.where(self.counted, occupied / iterations, visited / np.maximum(visits, 1))
+        pip[terms.selection.always] = 1
+        return pip.repeat(terms.sizes), walk.counts[WORK] * (1 + (tape.sizes.mean() / DEAR_SIZE) ** 2)
+
+    def tune(self, chains: list[Any], lesson: Lesson) -> None:
+        super().tune(chains, lesson)
+        self.learner.update(lesson, [own.walk for own in chains], self.suspects)
+        self._plan_moves()

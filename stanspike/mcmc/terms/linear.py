@@ -1,0 +1,143 @@
+"""Terms in the Gaussian model. With θ and σ² integrated out, a change's odds are the product of its columns'."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...core.linear_problem import LinearProblem
+from ...core.terms import Grouped, Terms
+from ...runtime.compiled import Array, Rng, expit, inline, inner, kernel
+from .. import factor
+from ..factor import DEAR_SIZE
+from ..linear.loop import ENTRIES_A_STEP, end_iteration
+from ..linear.mixture import MixtureSampler
+from ..linear.sampler import LinearSampler, Walker, above
+from ..linear.state import Chain, Model, add, new_chain, odds_to_keep, set_variance
+from ..linear.switching import Mixture
+from ..protocol import VISITED, VISITS, Batch, Lesson, Plan, Tape, new_tape
+from .moves import CHANGED, FAMILY, JUMP, WORK, Schedule, Walk, is_due, propose, undo
+from .tuning import TermTuner, longest_period
+
+
+@inner
+def _follow_walk(m: Model, c: Chain, terms: Terms, w: Walk) -> float:
+    """Give the factor the columns of the terms that changed, as they now are. Returns the data's log odds of that."""
+    f, log_odds = c.factor, 0.0
+    for i in range(w.counts[CHANGED] - 1, -1, -1):
+        t = w.change[i]
+        w.counts[WORK] += terms.starts[t + 1] - terms.starts[t]
+        for j in range(terms.starts[t + 1] - 1, terms.starts[t] - 1, -1):
+            if f.position[j] >= 0 and not w.inside[t]:
+                log_odds -= np.log(odds_to_keep(m, c, np.int64(f.position[j])))
+                factor.remove(f, np.int64(f.position[j]))
+    for i in range(w.counts[CHANGED]):
+        t = w.change[i]
+        for j in range(terms.starts[t], terms.starts[t + 1]):
+            if f.position[j] < 0 and w.inside[t]:
+                log_odds += np.log(add(m, c, j))
+    return log_odds
+
+
+@inner
+def step(
+    m: Model, c: Chain, terms: Terms, u: Schedule, w: Walk, kind: int, target: int, eager: bool, rng: Rng
+) -> float:
+    """Make one move, and return the chance that it had. An ``eager`` one is taken if it is possible at all."""
+    log_ratio = propose(terms, u, w, kind, target, rng)
+    if log_ratio == -np.inf:
+        return 0.0
+    log_ratio += _follow_walk(m, c, terms, w)
+    chance = 1.0 * (log_ratio > -np.inf) if eager else expit(log_ratio)
+    if rng.random() < chance:
+        if kind == JUMP:
+            w.tally[target] += 1
+    else:
+        undo(terms, w)
+        _follow_walk(m, c, terms, w)
+    return chance
+
+
+@inline
+def _visit(m: Model, c: Chain, terms: Terms, u: Schedule, w: Walk, move: int, tape: Tape, rng: Rng) -> None:
+    kind, target = u.kinds[move], u.targets[move]
+    was_in = kind <= FAMILY and w.inside[target] > 0
+    chance = step(m, c, terms, u, w, kind, target, False, rng)
+    if kind <= FAMILY:
+        tape.totals[VISITS, target] += 1
+        tape.totals[VISITED, target] += 1 - chance if was_in else chance
+
+
+@kernel
+def _advance(
+    m: Model,
+    c: Chain,
+    terms: Terms,
+    u: Schedule,
+    w: Walk,
+    mixture: Mixture,
+    start: Array,
+    plan: Plan,
+    longest: int,
+    tape: Tape,
+    rng: Rng,
+) -> None:
+    set_variance(m, c, c.state[0].variance)
+    for k in range(factor.size(c.factor), len(m.selection.always)):
+        add(m, c, m.selection.always[k])
+    for t in start:
+        if not w.inside[t]:
+            step(m, c, terms, u, w, FAMILY, t, True, rng)
+    for iteration in range(plan.draws * plan.thin):
+        if plan.stop[0]:
+            return
+        for move in range(len(u.kinds)):
+            if is_due(u, move, iteration, longest):
+                _visit(m, c, terms, u, w, move, tape, rng)
+        end_iteration(m, c, mixture, (iteration + 1) % plan.thin == 0, tape, rng)
+
+
+@dataclass
+class _Walker(Walker):
+    walk: Any = None
+
+
+class LinearTermSampler(LinearSampler):
+    runs_ahead = False
+
+    def __init__(self, problem: LinearProblem) -> None:
+        assert isinstance(problem.selection, Grouped)
+        if not problem.design.has_full_gram:
+            problem.design.keep_all_rows()
+        super().__init__(replace(problem, selection=problem.selection.flat))
+        self.terms = problem.selection.terms
+        self.learner = TermTuner(self.terms, problem.design, self.marginal, self.joint)
+        self.schedule = self.learner.schedule()
+
+    def start(self, index: int, rng: Rng) -> Walker:
+        problem, (walk, first) = self.problem, self.learner.start(index, rng)
+        chain = new_chain(problem.selection, problem.response.yty, problem.design.held, walk.tally)
+        chain.state["variance"] = self.first_variance(rng)
+        return _Walker(chain, rng, first, walk=walk)
+
+    def advance(self, walker: Any, plan: Plan) -> Batch:
+        terms, chain, walk, iterations = self.terms, walker.chain, walker.walk, plan.draws * plan.thin
+        tape, model = new_tape(plan, len(terms.sizes), len(chain.theta), 3), walker.model or Model.of(self.problem)
+        walk.counts[WORK], chain.held.work[0], longest = 0, 0, longest_period(plan)
+        _advance(model, chain, terms, self.schedule, walk, self.mixture, walker.start, plan, longest, tape, walker.rng)
+        walker.start, pip, size = walker.start[:0], tape.inclusion(iterations), float(tape.sizes.mean())
+        pip[terms.selection.always] = 1
+        steps = (walk.counts[WORK] + iterations * (size + 1)) * (1 + (size / DEAR_SIZE) ** 2)
+        return tape.batch(pip.repeat(terms.sizes), steps + chain.held.work[0] / ENTRIES_A_STEP)
+
+    def tune(self, chains: list[Any], lesson: Lesson) -> None:
+        rounds = self.learner.tuner.rounds
+        suspects = self._suspects(chains[rounds % len(chains)].chain) if rounds in (1, 2) else []
+        if (self.problem.design.gram.slot < 0).any():
+            self.problem.design.keep_rows(above(lesson.pip.mean(axis=0), 0.02))
+        self.learner.update(lesson, [own.walk for own in chains], suspects)
+        self.schedule = self.learner.schedule()
+
+
+class MixtureTermSampler(MixtureSampler, LinearTermSampler):
+    """The same, with the dependence between rows integrated over."""

@@ -1,0 +1,112 @@
+"""The methods of a fit that say what matters. They speak of terms if it has groups or a formula, else of variables."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..frames.grouping import find_term
+from ..frames.labels import Name
+from ..runtime.compiled import Array
+from ..runtime.errors import check_count, check_fraction
+from . import sets, summaries
+from .forecasts import Forecasts
+from .terms import TermEstimates, effect_table, model_table
+
+if TYPE_CHECKING:
+    from .fit import Candidates
+
+
+class Choices(NamedTuple):
+    """What δ is over."""
+
+    index: pd.Index
+    pip: Array
+    mcse: Array
+    included: sparse.csr_array  # (draws, choices)
+
+    @property
+    def series(self) -> pd.Series:
+        return pd.Series(self.pip, self.index, name="pip", copy=True)
+
+    @property
+    def sizes(self) -> Array:
+        return np.diff(self.included.indptr)
+
+
+class Selections(Forecasts):
+    _candidates: "Candidates"
+    _terms: TermEstimates | None
+
+    @cached_property
+    def _index(self) -> pd.Index:
+        return pd.Index(self._schema.names, name="variable")
+
+    @cached_property
+    def _choices(self) -> Choices:
+        if (terms := self._terms) is None:
+            return Choices(self._index, self._estimates.pip, self._estimates.mcse, self._draws.indicators)
+        return Choices(pd.Index(terms.names, name="term"), terms.pip, terms.mcse, terms.included)
+
+    @cached_property
+    def _whole(self) -> TermEstimates:
+        own = self._estimates
+        return self._terms or TermEstimates.of_columns(self._schema, own.pip, own.mcse, own.draws)
+
+    @property
+    def term_pip(self) -> pd.Series:
+        """The probability of each term or group. In a fit with neither, that of each column of X, where a categorical
+        one counts as in if any of its levels is.
+        """
+        return pd.Series(self._whole.pip, pd.Index(self._whole.names, name="term"), name="pip", copy=True)
+
+    def term_effect(self, term: Any, level: float = 0.95) -> pd.DataFrame:
+        """A term's fitted ``effect`` on the linear predictor, with ``lower`` and ``upper`` bounds.
+
+        There is a row for each level of a factor, or each point of a curve, measured from their average. A formula's
+        other columns stay at their median or commonest level. For any other group it gives the coefficients.
+        """
+        t = find_term(self._whole.names, term, "term")
+        return effect_table(self._whole, t, self._schema, self._formula, self._draws, level)
+
+    def models(self, top: int = 10) -> pd.DataFrame:
+        """The most probable models: each one's ``probability`` (its share of the draws), ``size`` and ``terms``."""
+        return model_table(self._choices.included, self._choices.index, check_count("top", top))
+
+    def selected(self, fdr: float = 0.1) -> list[Name]:
+        """The largest list, most probable first, whose expected share of false entries is at most ``fdr``.
+
+        With groups or a formula it lists terms, as credible sets then do. Those in ``always`` were never in
+        question, so they are not listed and do not dilute the rate.
+        """
+        pip = self._choices.pip.copy()
+        pip[self._candidates.always] = 0
+        return self._choices.index[summaries.discoveries(pip, fdr)].tolist()
+
+    @cached_property
+    def _found_sets(self) -> dict[tuple[float, float], list[list[int]]]:
+        return {}
+
+    def _sets(self, level: float, min_correlation: float) -> list[list[int]]:
+        """As positions among the candidates."""
+        key = check_fraction("level", level), min_correlation and check_fraction("min_correlation", min_correlation)
+        if key not in self._found_sets:
+            variables, correlation = self._candidates.variables, self._candidates.correlation
+            self._found_sets[key] = sets.credible_sets(self._choices.included[:, variables], correlation, *key)
+        return self._found_sets[key]
+
+    def credible_sets(self, level: float = 0.95, min_correlation: float = 0.5) -> list[list[Name]]:
+        """Disjoint lists of correlated variables, each holding an effect with probability ``level`` or more."""
+        return [
+            self._choices.index[self._candidates.variables[own]].tolist() for own in self._sets(level, min_correlation)
+        ]
+
+    def set_table(self, level: float = 0.95, min_correlation: float = 0.5) -> pd.DataFrame:
+        """For each credible set: the ``probability`` that it holds an effect, its ``size``, its ``purity`` (the least
+        correlation within it), its ``lead`` variable with ``lead_pip``, and its ``members``.
+        """
+        variables = self._candidates.variables
+        included, found = self._choices.included[:, variables], self._sets(level, min_correlation)
+        return sets.table(found, included, self._choices.series.iloc[variables], self._candidates.correlation)
