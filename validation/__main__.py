@@ -18,6 +18,8 @@ CHECKS = [
     "calibration",
     "probabilities",
     "honesty",
+    "terms",
+    "ranks",
     "dependence",
     "mismatch",
     "background",

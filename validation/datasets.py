@@ -48,9 +48,26 @@ def near_copies(rng: np.random.Generator, n: int, p: int, s: int, size: float) -
     return X, y, theta
 
 
+def survival(rng: np.random.Generator, eta: np.ndarray, ticks: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """Times and events, about a third censored. With ``ticks``, times are rounded up to so many in a typical one."""
+    time, end = rng.exponential(np.exp(-eta)), rng.exponential(2, len(eta))
+    seen = np.minimum(time, end)
+    return np.ceil(seen * ticks) if ticks else seen, time <= end
+
+
+def factorial(rng: np.random.Generator, n: int = 120) -> pd.DataFrame:
+    """Two factors and three numbers, with a predictor ``eta`` of doubtful effects, an interaction among them."""
+    table = pd.DataFrame(correlated(rng, n, 3, 0.6) + np.array([2, 0, 0]), columns=["x", "z", "w"])
+    table["a"], table["b"] = rng.choice(list("pqr"), n, p=[0.5, 0.3, 0.2]), rng.choice(list("klmn"), n)
+    eta = 0.5 * (table["a"] == "q") * (table["x"] - 2) + 0.25 * table["z"] + 0.5 * (table["b"] == "k")
+    return table.assign(eta=eta)
+
+
 def response(rng: np.random.Generator, family: str, eta: np.ndarray) -> np.ndarray:
     if family == "binomial":
         return rng.random(len(eta)) < special.expit(eta)
+    if family == "ordinal":
+        return np.digitize(rng.logistic(eta), [-1.5, -0.3, 0.5, 2])
     if family in ("poisson", "negative_binomial"):
         return rng.poisson(np.exp(eta) * (1 if family == "poisson" else rng.gamma(2, 0.5, len(eta))))
     return eta + (rng.standard_t(4, len(eta)) if family == "student" else rng.standard_normal(len(eta)))

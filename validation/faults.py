@@ -8,6 +8,7 @@ import numpy as np
 
 from stanspike.mcmc.general import expansion
 from stanspike.mcmc.proposals import Tuner
+from stanspike.mcmc.terms.tuning import TermTuner
 from stanspike.reference import exact
 
 
@@ -38,3 +39,9 @@ def dropped_determinant() -> AbstractContextManager[Any]:
     """Enumeration leaves |X'X + I/v| out of the marginal likelihood."""
     walk = exact._walk
     return mock.patch.object(exact, "_walk", lambda tree, *rest: walk(tree._replace(determinant=False), *rest))
+
+
+def wrong_family_move(coin: float = 0.05) -> AbstractContextManager[Any]:
+    """Dropping a term with its parents tosses fair coins, but its ratio allows for ones that land so seldom."""
+    schedule = TermTuner.schedule
+    return mock.patch.object(TermTuner, "schedule", lambda *own: schedule(*own)._replace(toss=float(np.log(coin))))

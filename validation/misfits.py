@@ -247,7 +247,10 @@ CASES: dict[Callable[[Rng], Misfit], float] = {
 
 
 def clean(rng: Rng, family: str, n: int) -> tuple[pd.DataFrame, np.ndarray]:
-    """Data that follow the family: correlated, skewed, binary and categorical columns, with effects of every size."""
+    """Data that follow the family: correlated, skewed, binary and categorical columns, with effects of every size.
+
+    For Cox's, the frame has a column ``event`` too.
+    """
     p = int(rng.integers(5, 12) if n > 2000 else rng.integers(5, 60))
     X = lfilter([0.8], [1, -0.6], rng.normal(size=(n, p)), axis=1)
     X[:, 1], X[:, 2] = np.exp(X[:, 1] / 2), X[:, 2] > 0.5
@@ -264,7 +267,13 @@ def clean(rng: Rng, family: str, n: int) -> tuple[pd.DataFrame, np.ndarray]:
         "student": lambda: eta + rng.standard_t(4, n),
         "binomial": lambda: rng.random(n) < special.expit(1.5 * eta),
         "poisson": lambda: rng.poisson(np.exp(0.5 + eta)),
+        "ordinal": lambda: np.digitize(rng.logistic(1.5 * eta), [-1.5, -0.3, 0.5, 2]),
+        "cox": lambda: rng.exponential(np.exp(-eta)),
         "negative_binomial": lambda: rng.poisson(np.exp(1 + eta) * rng.gamma(2, 0.5, n)),
     }.get(family, lambda: eta + rng.normal(size=n))()
+    frame = _framed(X, kind=[f"k{level}" for level in kind])
+    if family == "cox":
+        end = rng.exponential(rng.choice([0.5, 3]), n)
+        frame, y = frame.assign(event=y <= end), np.minimum(y, end)
     order = np.argsort(y, kind="stable") if rng.random() < 0.25 else np.arange(n)
-    return _framed(X, kind=[f"k{level}" for level in kind]).iloc[order], y[order]
+    return frame.iloc[order], y[order]

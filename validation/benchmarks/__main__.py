@@ -14,6 +14,7 @@ BENCHMARKS = [
     "linear",
     "accuracy",
     "families",
+    "terms",
     "variational",
     "graphs",
     "pca",

@@ -43,7 +43,7 @@ def large() -> dict[str, object]:
     Z, precision = datasets.graph(np.random.default_rng(0), "random", 1000, 5000)
     truth = precision != 0
     del precision
-    graph, seconds = timed(ss.graph, Z, seed=0, progress=True)
+    graph, seconds = timed(ss.graph, Z, seed=0)
     return {"seconds": seconds, "converged": graph.converged} | scores(graph.edge_probability.to_numpy() > 0.5, truth)
 
 

@@ -1,5 +1,7 @@
 """Simulation-based calibration (Talts et al., 2018), for each family that is a true likelihood."""
 
+from itertools import count, islice
+
 import numpy as np
 import pandas as pd
 from scipy import special, stats
@@ -12,8 +14,15 @@ from ..outcome import Outcome, quietly
 PRIOR = ss.Prior(ss.Beta(2, 4), slab_variance=ss.InvGamma(4, 0.6))
 #: With 400 rows the general engine leaps on its quadratic stand-in.
 CASES = [(family, 40) for family in ("gaussian", "binomial", "poisson", "negative_binomial")]
-CASES += [("binomial", 400), ("poisson", 400)]
+CASES += [("cox", 40), ("ordinal", 40), ("binomial", 400), ("poisson", 400), ("cox", 400)]
 BINS = 8
+
+
+def _ordinal(rng: np.random.Generator, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Four categories, with the cutpoints' level drawn as if from a flat prior. A constant if one is empty."""
+    cuts = rng.uniform(-12, 12) + np.append(0, rng.exponential(4, 2).cumsum())
+    y = np.digitize(rng.logistic(eta), cuts)
+    return y * (len(set(y)) == 4), cuts
 
 
 def _ranks(family: str, n: int, seed: int) -> dict[str, int]:
@@ -25,7 +34,7 @@ def _ranks(family: str, n: int, seed: int) -> dict[str, int]:
     X = stats.zscore(datasets.correlated(rng, n, 6, 0.6))
     truth = {"slab_variance": 0.6 / rng.gamma(4)}
     theta = (rng.random(6) < rng.beta(2, 4)) * rng.normal(0, np.sqrt(truth["slab_variance"]), 6)
-    eta = X @ theta
+    eta, event = X @ theta, None
     if family == "gaussian":
         truth |= {"noise_variance": 1.0, "intercept": 0.0}
         y = rng.normal(eta)
@@ -33,12 +42,19 @@ def _ranks(family: str, n: int, seed: int) -> dict[str, int]:
         y = rng.binomial(1, special.expit(eta))
     elif family == "poisson":
         y = rng.poisson(np.exp(eta))
+    elif family == "cox":  # the ranks of uncensored times have exactly the partial likelihood
+        y, event = stats.rankdata(rng.exponential(np.exp(-eta))), 1
+    elif family == "ordinal":
+        y, cuts = _ordinal(rng, eta)
+        truth |= {"cutpoint_1": cuts[0], "cutpoint_3": cuts[2]}
     else:
         truth["dispersion"] = np.exp(rng.normal(0, 2))
         y = rng.poisson(np.exp(eta) * rng.gamma(1 / truth["dispersion"], truth["dispersion"], n))
     if np.ptp(y) == 0:  # refused; leaving it out depends on the data alone, so the ranks stay uniform
         return {}
-    fit = quietly(ss.regress, X, y, family, PRIOR, intercept=family == "gaussian", chains=1, draws=252, seed=seed)
+    fit = quietly(
+        ss.regress, X, y, family, PRIOR, intercept=family == "gaussian", event=event, chains=1, draws=252, seed=seed
+    )
     coefficients, draws = fit.draws().to_numpy()[3::4], fit.parameter_draws().iloc[3::4]
     draws = draws.assign(coefficient=coefficients[:, 0], fit_to_data=coefficients @ X.T @ y)
     truth |= {"model_size": np.count_nonzero(theta), "coefficient": theta[0], "fit_to_data": eta @ y}
@@ -49,7 +65,7 @@ def _ranks(family: str, n: int, seed: int) -> dict[str, int]:
 
 
 def _study(family: str, n: int, repeats: int) -> tuple[pd.DataFrame, pd.Series]:
-    ranks = pd.DataFrame([_ranks(family, n, seed) for seed in range(repeats)]).dropna().astype(int)
+    ranks = pd.DataFrame(islice(filter(None, (_ranks(family, n, seed) for seed in count())), repeats))
     counts = ranks.apply(lambda own: np.bincount(own * BINS // 64, minlength=BINS))
     return counts, counts.apply(lambda own: stats.chisquare(own).pvalue)
 
@@ -63,7 +79,7 @@ def run(quick: bool) -> Outcome:
         "uniform. The table gives χ² p-values.",
     )
     rows = []
-    for (family, n), axes in zip(CASES, outcome.panels(3, 2).flat, strict=True):
+    for (family, n), axes in zip(CASES, outcome.panels(3, 3).flat, strict=True):
         (counts, p_values), name = _study(family, n, repeats), f"{family}, n = {n}"
         rows.append({"case": name, **p_values})
         axes.plot(counts / counts.mean(), lw=1)

@@ -46,7 +46,8 @@ def one_misfit(make: Any, seed: int) -> dict[str, Any]:
 
 def one_clean(family: str, n: int, seed: int) -> dict[str, Any]:
     X, y = misfits.clean(np.random.default_rng([seed, n, *family.encode()]), family, n)
-    checks = quietly(ss.regress, X, y, family, seed=seed, **BRIEF | {"chains": 1, "max_steps": 1_000_000}).checks
+    options = BRIEF | {"chains": 1, "max_steps": 1_000_000, "event": "event" if family == "cox" else None}
+    checks = quietly(ss.regress, X, y, family, seed=seed, **options).checks
     return {"family": family, "n": n, "warned": not checks["passed"].all(), "by": list(checks.index[~checks["passed"]])}
 
 
