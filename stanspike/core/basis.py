@@ -29,7 +29,7 @@ def _whitening(design: Design, members: Array, known: Array) -> tuple[Array, Arr
     shared = np.linalg.lstsq((known * root).T, own)[0] if len(known) else np.empty((0, len(members)))
     _, sizes, axes = np.linalg.svd(np.linalg.qr(own - (known * root).T @ shared, "r"), full_matrices=False)
     kept = sizes > _RANK
-    weights = axes[kept] / sizes[kept, None] * np.sqrt(design.n / max(kept.sum(), 1))
+    weights = axes[kept] / sizes[kept, None] * np.sqrt(design.n / max(int(kept.sum()), 1))
     return weights / lengths, -weights @ shared.T
 
 

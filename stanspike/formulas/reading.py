@@ -48,17 +48,15 @@ def _sides(text: str, available: list[str]) -> tuple[list[list[Factor]], list[li
     from formulaic import Formula, SimpleFormula
     from formulaic.errors import FormulaicError
 
+    hint = " For (1 | label), use clusters=." * ("|" in text)
     try:
         parsed: Any = Formula(text, _context={"__formulaic_variables_available__": available})
     except (FormulaicError, SyntaxError) as error:
         reason = re.sub(r"\x1b\[[\d;]*m", "", str(error)).replace("\n\n", " ")
-        raise InputError(f"The formula {text!r} cannot be read: {reason}") from None
+        raise InputError(f"The formula {text!r} cannot be read: {reason}{hint}") from None
     sides = [getattr(parsed, side, None) for side in ("lhs", "rhs")]
     if not all(isinstance(own, SimpleFormula) for own in sides):
-        raise InputError(
-            f"The formula must be 'response ~ terms', not {text!r}."
-            + " For (1 | label), use clusters=." * ("|" in text)
-        )
+        raise InputError(f"The formula must be 'response ~ terms', not {text!r}.{hint}")
     left, right = (
         [[(own.expr, own.eval_method.value != "lookup") for own in term.factors] for term in side or ()]
         for side in sides

@@ -81,7 +81,7 @@ def read_groups(groups: Any, schema: Schema) -> Grouping:
         raise InputError(f"The group {name!r} has the name of a column that is not wholly in it. Rename the group.")
     names += [schema.columns[k] for k in alone]
     check_unique(names, "groups")
-    members = np.split(np.argsort(owner, kind="stable"), np.bincount(owner).cumsum()[:-1])
-    order = np.argsort([own[0] for own in members])
+    parts = np.split(np.argsort(owner, kind="stable"), np.bincount(owner).cumsum()[:-1])
+    order = np.argsort([own[0] for own in parts])
     nothing: list[list[int]] = [[] for _ in order]
-    return Grouping([names[t] for t in order], [members[t] for t in order], nothing, nothing)
+    return Grouping([names[t] for t in order], [parts[t] for t in order], nothing, nothing)

@@ -39,9 +39,9 @@ def _rows(n: int, eta: Any, y: Any, weights: Any, log_gaps: Any, complete: int, 
         if complete:
             total += y[n + count + k - 1] * np.log(-np.expm1(-gap)) + log_gaps[k - 2] - GAP_RATE * gap
     for i in range(n):
-        k, value = np.int32(y[i]), eta[i] + centre
-        below, above = cuts[k] - value, value - cuts[k + 1]
-        has_lower, has_upper = weights[i] * (k > 0), weights[i] * (k < count - 1)
+        own, value = np.int32(y[i]), eta[i] + centre
+        below, above = cuts[own] - value, value - cuts[own + 1]
+        has_lower, has_upper = weights[i] * (own > 0), weights[i] * (own < count - 1)
         low, high = fast_exp(-abs(below)), fast_exp(-abs(above))
         score[i] = has_lower * (1.0 if below > 0 else low) / (1 + low)
         score[i] -= has_upper * (1.0 if above > 0 else high) / (1 + high)
@@ -109,7 +109,8 @@ class Ordinal(Family):
 
     def curvature(self, eta: Array, y: Array, parameters: Array) -> Array:
         cuts, k = np.concatenate([[-np.inf], self._cuts(parameters), [np.inf]]), y.astype(int)
-        return sum(special.expit(own - eta) * special.expit(eta - own) for own in (cuts[k], cuts[k + 1]))
+        gaps = cuts[np.stack([k, k + 1])] - eta
+        return (special.expit(gaps) * special.expit(-gaps)).sum(axis=0)
 
     def contrast(self, eta: Array, y: Array, parameters: Array) -> Contrast | None:
         """The squared score, less its regression on the score: are the outer categories too common?"""

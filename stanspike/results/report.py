@@ -231,11 +231,11 @@ def write_fit(fit: Any, path: PathLike, fdr: float) -> None:
                 [fit.plot("trace", _axes(4, rows=3))[0].figure],
             )
         )
-    moves = sensitivity.by_reweighting(
+    text, moves = sensitivity.by_reweighting(
         list(map(str, pip.index[free])), pip.to_numpy()[free], fit._choices.included, free
     )
-    moves[1].rename(columns={"variable": noun}, inplace=True)
-    _write(path, f"Which {noun}s matter?", fit, found, fit.pip_mcse.max(), moves, details)
+    moves = moves.rename(columns={"variable": noun})
+    _write(path, f"Which {noun}s matter?", fit, found, fit.pip_mcse.max(), (text, moves), details)
 
 
 def write_graph(graph: Any, path: PathLike, fdr: float) -> None:

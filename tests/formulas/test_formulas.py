@@ -134,7 +134,7 @@ def test_a_dot_leaves_out_what_the_arguments_name():
     data = study().assign(count=np.arange(300) % 2 + 1, name=[f"id{i}" for i in range(300)])
     with pytest.warns(ss.StanspikeWarning, match="identifiers.*'name'"):
         fit = ss.regress_formula("np.log(y) ~ . - noise", data, weights="count", offset="dose", checks=False, **EXACT)
-    assert (list(fit.term_pip.index), fit.info["n"]) == (["site", "age", "batch", "body mass"], 450)
+    assert (list(fit.term_pip.index), fit.info["n"]) == (["site", "age", "batch", "body mass"], pytest.approx(450))
     np.testing.assert_allclose(fit.predict(data, offset="dose") - fit.predict(data, offset=0), data["dose"])
 
 

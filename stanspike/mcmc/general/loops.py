@@ -70,7 +70,7 @@ def _occupy(m: Model, c: Chain, tape: Tape, ceilings: Array, weight: float, exac
     for k in range(first_free(m), factor.size(c.factor)):
         j = c.factor.active[k]
         if exact and ceilings[j] > 0:
-            tape.totals[OCCUPIED, j] += max(1 - ceilings[j] / expit(try_exit(m, c, k, 30.0)[0]), 0.0)
+            tape.totals[OCCUPIED, j] += weight * max(1 - ceilings[j] / expit(try_exit(m, c, k, 30.0)[0]), 0.0)
         elif not exact and ceilings[j] == 0:
             tape.totals[OCCUPIED, j] += weight
 
@@ -160,6 +160,7 @@ def advance(
         if sweep.spike == 0:
             for ahead in range(sweep.scans * between * (iteration % between == 0), 0, -1):
                 scan(m, c, sweep.ceilings, tape, ahead, rng)
-            _occupy(m, c, tape, sweep.ceilings, 1.0, True)
+            if sweep.exact_share == 1 or rng.random() < 0.2:  # it costs several evaluations, where a leap costs one
+                _occupy(m, c, tape, sweep.ceilings, 1.0 if sweep.exact_share == 1 else 5.0, True)
         if (iteration + 1) % plan.thin == 0:
             write_draw(m, c, tape)

@@ -74,15 +74,17 @@ class GeneralSampler:
         rows, rounds, offers = self.target.rows, self.tuner.rounds, self.tuner.proposals.offers
         self.quadratic, self.exact_share = expansion.absent(self.model), 1.0
         if not self.spike and expansion.is_worthwhile(rows, self.p, len(likely)) and (acceptance > 0.02 or rounds < 3):
-            steps = int(min(max(self.target.cost, offers), 8 * offers))
+            steps = int(min(max(self.target.cost, offers * (1 + min(self.p / 1000, 2))), 8 * offers))
             self.quadratic = expansion.expand(self.model, points, self.target.slopes(points), steps, rounds == 0)
             self.exact_share = expansion.exact_share(rounds, rows, acceptance)
 
-    def _block(self, variables: Array) -> Array:
-        slot, block, diagonal = self.model.curvature
-        dense = slot[variables] >= 0
-        inside = block[np.ix_(slot[variables], slot[variables])] * np.outer(dense, dense)
-        return inside + np.diag(diagonal[variables] * ~dense)
+    def _correlation(self, rows: Array, columns: Array | None = None) -> Array:
+        """By the stand-in curvature."""
+        (slot, block, _), columns = self.model.curvature, rows if columns is None else columns
+        left, right = (
+            (slot[own] >= 0) / np.sqrt(np.abs(block.diagonal()[slot[own]]) + 1e-300) for own in (rows, columns)
+        )
+        return np.where(rows[:, None] == columns, 1, block[np.ix_(slot[rows], slot[columns])] * left[:, None] * right)
 
     def start(self, index: int, rng: Rng) -> Walker:
         callee, connection = self.target.connect()
@@ -142,7 +144,11 @@ class GeneralSampler:
         if self.tuner.rounds in (1, 2) and not self.spike:
             open_to_add = self.selection.free & (walker.chain.factor.position[:-1] < 0)
             self.suspects = self.target.hidden_groups(walker.points[-1], self.model.curvature.diagonal, open_to_add)
-        self.tuner.update(lesson, collect_tallies([own.chain.tally for own in chains]), self._block, self.suspects)
+        if lesson.errors is not None and self.exact_share < 1:
+            self.tuner.attend(lesson.errors, self._correlation)
+        self.tuner.update(
+            lesson, collect_tallies([own.chain.tally for own in chains]), self._correlation, self.suspects
+        )
         self.tuner.pip[self.tuner.proposals.set_members] += 0.01  # a jump needs its members in the dense block
         acceptance = min(own.chain.state["landed"][0] / max(own.chain.state["leaps"][0], 1) for own in chains)
         acceptance = np.nan_to_num(acceptance)
