@@ -1,7 +1,7 @@
 """Is each effect the same at all times of a Cox model, and at all cuts of an ordinal one?"""
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from ..runtime.compiled import Array
 from ..runtime.threads import thread_map
@@ -20,7 +20,11 @@ def proportional(case: Case) -> Finding | None:
 
     def squared_z(columns: Array) -> Array:
         terms = contrast.terms(columns)
-        return (terms @ weights) ** 2 / np.maximum(terms**2 @ squared_weights, 1e-300)
+        variances = terms**2 @ squared_weights
+        if w.groups is not None:
+            sums = terms @ sparse.csr_array((weights, (np.arange(len(weights)), w.groups[contrast.rows])))
+            variances = np.maximum(variances, (sums**2).sum(axis=1))
+        return (terms @ weights) ** 2 / np.maximum(variances, 1e-300)
 
     def of_part(part: slice) -> Array:
         return squared_z(design.take(np.arange(part.start, part.stop), weighted=False))

@@ -14,6 +14,7 @@ from ..runtime.compiled import Array
 from ..runtime.errors import InputError
 from .assembly import Solved
 from .responses import Regression
+from .rows import DEPENDENT_FAMILIES
 from .terms import Termwise
 
 _MOST_LABELS = 30
@@ -61,6 +62,11 @@ def subspace_finding(r: Regression, stated: int) -> Finding:
     return Finding(float(r.lost), problem, (), f"If that is right, confirm it with adjusted_for={r.lost}.")
 
 
+def _usable(advice: str, r: Regression) -> str:
+    lacking = "clusters=" in advice and r.family.name not in DEPENDENT_FAMILIES and r.rows.relative is None
+    return advice + " This family takes clusters only with sampling_weights=1, and no time." * lacking
+
+
 def check(
     r: Regression, data: Dataset, solved: Solved, given: set[str], termwise: Termwise | None
 ) -> dict[str, Finding]:
@@ -82,4 +88,7 @@ def check(
         weights=rows.weights,
     )
     found = run_checks(case).items()
-    return {name: replace(own, variables=[*dict.fromkeys(names[j] for j in own.variables)]) for name, own in found}
+    return {
+        name: replace(own, variables=[*dict.fromkeys(names[j] for j in own.variables)], advice=_usable(own.advice, r))
+        for name, own in found
+    }

@@ -53,6 +53,17 @@ def _complete(table: pd.DataFrame, vectors: dict[str, pd.Series]) -> Any:
     return ~np.any([own.isna().to_numpy() for own in plain], axis=0)
 
 
+def _markers(table: pd.DataFrame, read: list[str]) -> pd.DataFrame:
+    """Columns that the checks may take for labels or dates. An unread one with few values is more likely another
+    outcome, which the residuals would follow as they follow clusters.
+    """
+    found = {}
+    with suppress(InputError):  # a column that the formula does not read cannot stop it
+        found = marker_columns(table, Schema.learn(table, []))
+    labels = {name: own for name, own in found.items() if name in read or own.value_counts().max() <= len(own) / 5}
+    return pd.DataFrame(labels, table.index)
+
+
 def fit_formula(formula: str, data: Any, heredity: bool, options: dict[str, Any], scope: Mapping[str, Any]) -> Fit:
     if not isinstance(heredity, bool | np.bool_):
         raise InputError(f"heredity must be True or False, not {heredity!r}. Give a family as family=.")
@@ -71,10 +82,7 @@ def fit_formula(formula: str, data: Any, heredity: bool, options: dict[str, Any]
     framed = isinstance(data, pd.DataFrame)
     vectors = {name: as_vector(own, name, table.index, framed) for name, own in take_named(table, given)[1].items()}
     read, response = (parsed.columns(table, side) for side in (False, True))
-    others = table.drop(columns=[*response, *reserved])
-    markers = others.iloc[:, :0]
-    with suppress(InputError):  # a column that the formula does not read cannot stop it
-        markers = pd.DataFrame(marker_columns(others, Schema.learn(others, [])), table.index)
+    markers = _markers(table.drop(columns=[*response, *reserved]), read)
     markers = markers if aside is None else pd.concat([aside, markers], axis=1)
     if missing != "raise":
         needed = [name for name in read if missing == "drop" or not cells.is_plain_number(table[name].dtype)]

@@ -158,10 +158,11 @@ def solve_family(r: Regression, method: str, settings: Settings, temperature: fl
     spike = 4 * design.n if prior.spike_precision is None else prior.spike_precision * observed.unit**2
     if method == "stan":
         check_choice(f"For family={family.name!r}, program", options.pop("program", "matched"), ["matched"])
+        rows = glm.Rows(y, weights, offset)
         if family.stan_program:
-            job = ranks_job(target, r.selection, slab)
+            job = ranks_job(design, family, rows, target.mode, r.selection, slab)
         else:
-            job = glm.glm_job(design, family, glm.Rows(y, weights, offset), target.intercept, r.selection, slab)
+            job = glm.glm_job(design, family, rows, target.intercept, r.selection, slab)
         posterior = run_stan(job, design.p, settings, **options)
     else:
         posterior = solve_general(target, r.selection, slab, spike, method, settings)

@@ -14,8 +14,9 @@ from ..likelihoods.base import counts
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError
 
+DEPENDENT_FAMILIES = ("gaussian", "student", "binomial", "poisson", "negative_binomial")
 _FAMILIES = {
-    **dict.fromkeys(("clusters", "time"), ("gaussian", "student", "binomial", "poisson", "negative_binomial")),
+    **dict.fromkeys(("clusters", "time"), DEPENDENT_FAMILIES),
     **dict.fromkeys(("kinship", "background", "adjusted_for"), ("gaussian",)),
 }
 _EXCLUSIVE = ("weights", "sampling_weights", "clusters", "time", "kinship", "background", "adjusted_for")

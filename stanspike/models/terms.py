@@ -39,11 +39,9 @@ class Termwise:
         usable, forced = np.diff(starts) > 0, grouping.locate(always, data.schema, "always")
         if not usable.any():
             raise InputError("Every term is constant, so there is nothing to choose among.")
-        varied = np.bincount(grouping.term_of, design.usable, len(names)) > 0
-        if len(spanned := np.flatnonzero(varied & ~usable)):
-            data.notice(
-                f"These terms add nothing to their parents and get probability 0: {listing(names[t] for t in spanned)}."
-            )
+        if not usable.all():
+            empty = listing(names[t] for t in np.flatnonzero(~usable))
+            data.notice(f"These terms are constant, or add nothing to their parents, and get probability 0: {empty}.")
         if not usable[forced].all():
             raise InputError(
                 f"always holds {listing(names[t] for t in forced[~usable[forced]])}, which cannot have an effect."

@@ -161,7 +161,8 @@ def _term_effects(fit: Any, top: Any) -> Section:
     table.columns = ["term", "probability", "columns", "effect", "95% from", "to"]
     lines = [
         f"Each picture shows {_EFFECTS.get(fit.family, 'the response')} along one likely term, measured from its "
-        "average, with 95% intervals. The table gives the coefficient of each term that has only one."
+        "average, with 95% intervals. The table gives the coefficient of each term that has only one. Beside an "
+        "interaction, that is its effect where the other part is 0 or at its first level."
     ]
     figures = []
     for term in table["term"][table["probability"] > 0.5][:6]:
@@ -306,7 +307,7 @@ def write_components(result: Any, path: PathLike) -> None:
     moves = sensitivity.by_reweighting(
         [f"{row.variable} in {row.component}" for row in table.itertuples()],
         table["pip"].to_numpy(),
-        result._draws,
+        result._draws.indicators,
         columns,
     )
     table = table.drop(columns=["mcse", "sd"]).rename(columns={"pip": "probability"}).round(3)

@@ -65,8 +65,9 @@ class Selections(Forecasts):
     def term_effect(self, term: Any, level: float = 0.95) -> pd.DataFrame:
         """A term's fitted ``effect`` on the linear predictor, with ``lower`` and ``upper`` bounds.
 
-        There is a row for each level of a factor, or each point of a curve, measured from their average. A formula's
-        other columns stay at their median or commonest level. For any other group it gives the coefficients.
+        There is a row for each level of a factor, or each point of a curve, measured from their average. In a formula
+        it is the whole fit along the term's columns: averaged evenly over the factors that they interact with, and with
+        the other columns at their medians. For any other group it gives the coefficients.
         """
         t = find_term(self._whole.names, term, "term")
         return effect_table(self._whole, t, self._schema, self._formula, self._draws, level)

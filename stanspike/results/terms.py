@@ -1,5 +1,6 @@
 """What a fit says of its terms: their probabilities, the likeliest models, and each term's fitted effect."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,7 @@ from ..runtime.errors import InputError
 from .summaries import tails
 
 _POINTS = 50
+_MOST_ROWS = 10_000
 
 
 @dataclass(frozen=True)
@@ -50,23 +52,30 @@ def model_table(included: sparse.csr_array, names: pd.Index, top: int) -> pd.Dat
 
 
 def _formula_grid(recipe: Recipe, t: int) -> tuple[pd.Index, Array]:
-    """The term's columns over their values, a continuous one first; any other continuous one at three."""
-    names = dict.fromkeys(name for own in recipe.terms[t] for name in columns_of(own, recipe.sources))
-    axes = {}
-    for name in sorted(names, key=lambda own: not recipe.sources[own].continuous):
+    """The term's columns over their values, a continuous one first, and any other continuous one at three. The rows
+    are averaged over the factors that those columns interact with.
+    """
+    read = [[name for own in term for name in columns_of(own, recipe.sources)] for term in recipe.terms]
+    axes: dict[str, Any] = {}
+    for name in sorted(dict.fromkeys(read[t]), key=lambda own: not recipe.sources[own].continuous):
         source = recipe.sources[name]
         low, high, middle = source.points[0], source.points[-1], source.typical
         if not source.continuous:
             axes[name] = source.points
         else:
-            axes[name] = (
-                [(low + middle) / 2, middle, (middle + high) / 2] if axes else np.linspace(low, high, _POINTS).tolist()
-            )
-    if not 0 < np.prod([len(own) for own in axes.values()]) * len(axes) <= 30_000:
+            axes[name] = [(low + middle) / 2, middle, (middle + high) / 2] if axes else np.linspace(low, high, _POINTS)
+    shown = dict(axes)
+    if not axes or (size := math.prod(map(len, axes.values()))) > _MOST_ROWS:
         raise InputError("The term has too many combinations of values to show, or none.")
-    grid = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
-    values = recipe.expand(recipe.typical({name: grid.get_level_values(name).to_numpy() for name in axes})).to_numpy()
-    return grid if len(axes) > 1 else grid.get_level_values(0), values - values.mean(axis=0)
+    for name in dict.fromkeys(name for own in read if shown.keys() & own for name in own):
+        source = recipe.sources[name]
+        if not source.continuous and math.prod(map(len, (axes | {name: source.points}).values())) <= _MOST_ROWS:
+            axes[name] = source.points
+    rows = pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
+    values = recipe.expand(recipe.typical(dict(rows.items()))).to_numpy()
+    values = values.reshape(size, -1, values.shape[1]).mean(axis=1)
+    index = pd.MultiIndex.from_product(list(shown.values()), names=list(shown))
+    return index if len(shown) > 1 else index.get_level_values(0), values - values.mean(axis=0)
 
 
 def effect_table(

@@ -48,6 +48,7 @@ def test_a_terms_effect_follows_the_truth(fit):
     assert (curve["upper"] - curve["lower"]).median() < 0.25
     lines = fit.term_effect("site:dose")["effect"].unstack()
     np.testing.assert_allclose(np.polyfit(lines.index, lines, 1)[0], [0, 0, 0.4], atol=0.08)
+    np.testing.assert_allclose(fit.term_effect("dose")["effect"], lines.mean(axis=1), atol=1e-9)
     assert [len(fit.plot("term", term=term).collections) for term in ("site", "dose:site", "C(batch)")] == [2, 3, 2]
     pyplot.close("all")
 
@@ -136,6 +137,13 @@ def test_a_dot_leaves_out_what_the_arguments_name():
         fit = ss.regress_formula("np.log(y) ~ . - noise", data, weights="count", offset="dose", checks=False, **EXACT)
     assert (list(fit.term_pip.index), fit.info["n"]) == (["site", "age", "batch", "body mass"], pytest.approx(450))
     np.testing.assert_allclose(fit.predict(data, offset="dose") - fit.predict(data, offset=0), data["dose"])
+
+
+def test_another_outcome_in_the_table_is_not_taken_for_clusters():
+    data = study().assign(
+        high=lambda own: (own["y"] > 1).astype(int), grade=lambda own: np.where(own["y"] > 2, "a", "b")
+    )
+    assert ss.regress_formula("np.log(y) ~ dose * site + bs(age, df=5)", data, **EXACT).trusted
 
 
 def test_missing_values_count_only_where_they_are_read():

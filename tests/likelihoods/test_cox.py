@@ -97,8 +97,9 @@ def test_a_design_based_fit_allows_for_clusters():
     centre = np.arange(800) // 20
     X = np.column_stack([rng.standard_normal(800), rng.standard_normal((40, 10))[centre]])
     time, event = datasets.survival(rng, 0.8 * X[:, 0] + rng.standard_normal(40)[centre])
-    options = {"event": event, "seed": 0, "checks": False, "tolerance": 0.03}
-    assert (ss.regress(X, time, "cox", **options).pip > 0.9).sum() > 1
+    options = {"event": event, "seed": 0, "tolerance": 0.03}
+    with pytest.warns(ss.ModelWarning, match="sampling_weights=1"):
+        assert (ss.regress(X, time, "cox", **options).pip > 0.9).sum() > 1
     assert ss.regress(X, time, "cox", clusters=centre, sampling_weights=1, **options).selected(0.05) == ["x0"]
 
 

@@ -86,6 +86,22 @@ def test_gibbs_and_exact_match_a_plain_enumeration(name, heredity, always):
     assert ss.compare(gibbs, exact).passed
 
 
+def test_three_way_interactions_match_the_enumeration():
+    options = {"formula": "y ~ a * x * z", "prior": ss.Prior(0.7, slab_variance=0.03)}
+    exact = fitted(method="exact", **options)
+    assert 0.1 < exact.term_pip["a:x:z"] < 0.9
+    assert z_scores(fitted(tolerance=0.004, **options), exact.pip).max() < 4
+
+
+def test_swaps_under_a_cap_agree_with_stan():
+    options = {
+        "data": table(2, 40, "poisson"),
+        "family": "poisson",
+        "prior": ss.Prior(0.99, slab_variance=0.02, max_size=1),
+    }
+    assert ss.compare(*(fitted("y ~ a + b + z", method=own, **options) for own in ("gibbs", "stan"))).passed
+
+
 def test_a_wrong_move_is_caught():
     with faults.wrong_family_move():
         wrong = fitted(prior=PRIORS["fixed"], tolerance=0.005)

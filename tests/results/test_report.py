@@ -64,7 +64,7 @@ def test_the_report_opens_with_the_verdict(tmp_path, options, words):
 
 def test_reweighting_matches_refitting():
     sparser, fit, denser = (ss.regress(X, y, prior=ss.Prior(q), method="exact", seed=0) for q in (0.1, 0.25, 0.5))
-    _, table = sensitivity.by_reweighting(NAMES, fit.pip.to_numpy(), fit._draws, np.arange(5))
+    _, table = sensitivity.by_reweighting(NAMES, fit.pip.to_numpy(), fit._draws.indicators, np.arange(5))
     np.testing.assert_allclose(table[["sparser prior", "denser prior"]].T, [sparser.pip, denser.pip], atol=0.05)
 
 

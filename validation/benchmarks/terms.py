@@ -9,7 +9,7 @@ from .common import markdown, timed
 
 
 def _pair(name: str, ours: dict[str, object], plain: dict[str, object]) -> dict[str, object]:
-    runs = [[timed(ss.regress, **own, seed=seed) for own in (ours, plain)] for seed in range(4)][1:]
+    runs = [[timed(ss.regress, **own, seed=seed) for own in (ours, plain)] for seed in range(3)]
     seconds = np.median([[own for _, own in pair] for pair in runs], axis=0)
     converged = all(fit.converged for pair in runs for fit, _ in pair)
     return {
@@ -30,7 +30,7 @@ def run() -> str:
         ("lone columns", np.arange(10) * 250),
     ):
         eta = X[:, columns] @ rng.choice([-1, 1], len(columns)) * (1 / np.sqrt(len(columns)))
-        for family in ("gaussian", "binomial"):
+        for family in ("gaussian", "binomial")[: 1 + (name == "lone columns")]:
             plain = {
                 "X": X,
                 "y": datasets.response(rng, family, eta * (1 if family == "gaussian" else 2)),

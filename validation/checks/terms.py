@@ -70,14 +70,11 @@ def run(quick: bool) -> Outcome:
     real, null = (pd.DataFrame([_site(seed, spread) for seed in range(repeats)]) for spread in (0.3, 0))
     found, selected = (real["site"] > 0.9).mean(), null > 0.5
     factor, column = selected["site"].mean(), selected.drop(columns="site").to_numpy().mean()
-    interactions = sum(map(_pure_interaction, range(pairs)))
+    hits = sum(map(_pure_interaction, range(pairs)))
+    rare = selected["site"].sum() <= stats.binom.ppf(0.99, repeats, max(column, 1 / repeats))
     outcome.criteria |= {
         f"a factor with small effects gets over 0.9 in most data sets ({found:.0%})": found > 0.5,
-        f"a null factor gets over 0.5 no more often than a null column ({factor:.2%} and {column:.2%})": selected[
-            "site"
-        ].sum()
-        <= stats.binom.ppf(0.99, repeats, max(column, 1 / repeats)),
-        f"the pure interaction is found, with its parents and nothing else ({interactions} of {pairs})": interactions
-        >= 0.9 * pairs,
+        f"a null factor gets over 0.5 as seldom as a null column, within chance ({factor:.2%}; {column:.2%})": rare,
+        f"the pure interaction is found, with its parents alone ({hits} of {pairs})": hits >= 0.9 * pairs,
     }
     return outcome

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 
 from ...core.design import Design
 from ...likelihoods.base import Family, Observed, at_least_two
@@ -73,3 +74,25 @@ class RowTarget:
         if len(self.design.groups.members) == 0:
             return []
         return hidden_groups(self.design.groups, self.z_scores(point, diagonal), open_to_add)
+
+    def mode(self, columns: Array, variance: float) -> tuple[Array, Array, Array]:
+        """A model's mode, with any intercept last; the family's parameters; and the standard deviations there."""
+        observed, k = self.observed, len(columns)
+        variables = np.append(columns, self.p)[: k + self.has_intercept]
+
+        def point(values: Array) -> Point:
+            return Point(variables, values[: len(variables)], np.exp(np.append(values[len(variables) :], [0, 0])))
+
+        def loss(values: Array) -> float:
+            at = point(values)
+            value = self.family.evaluate(self.predictor(at), observed.data, self.weights, at.parameters)[0]
+            return (values[:k] @ values[:k] / 2 / variance - value) / self.design.n
+
+        start = np.concatenate([np.zeros(k), [observed.start] * self.has_intercept, np.log(observed.parameters)])
+        mode = point(scipy.optimize.minimize(loss, start, method="BFGS").x)
+        curvature = self.curvature([mode], columns, 1.0)[0][: len(variables), : len(variables)]
+        return (
+            mode.values,
+            mode.parameters,
+            np.sqrt(np.linalg.inv(curvature + np.diag((variables < self.p) / variance)).diagonal()),
+        )
