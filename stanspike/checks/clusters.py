@@ -48,7 +48,7 @@ def _pruned(gram: Array, w: Working, rigid: bool) -> tuple[float, Array, Array]:
 
 def rival(case: Case, codes: Array) -> Rival:
     """The best model with a level for each cluster, and what it gains over the best without."""
-    w, rigid = case.working, case.family == "binomial" and not case.rigid
+    w, rigid = case.working, case.family in ("binomial", "ordinal") and not case.rigid
     scale = np.sqrt(np.where(w.present, w.weights / w.weights.mean(), 1))  # unequal weights are not unequal noise
     response = case.residuals * (w.unexplained / scale)[w.present].std()
     vectors = np.vstack([w.design / scale, response + w.coefficients @ w.design[w.first :] / scale])

@@ -100,7 +100,8 @@ def test_a_design_based_fit_allows_for_clusters():
     options = {"event": event, "seed": 0, "tolerance": 0.03}
     with pytest.warns(ss.ModelWarning, match="sampling_weights=1"):
         assert (ss.regress(X, time, "cox", **options).pip > 0.9).sum() > 1
-    assert ss.regress(X, time, "cox", clusters=centre, sampling_weights=1, **options).selected(0.05) == ["x0"]
+    pip = ss.regress(X, time, "cox", clusters=centre, sampling_weights=1, checks=False, **options).pip
+    assert list(pip.index[pip > 0.9]) == ["x0"]
 
 
 @pytest.mark.parametrize(

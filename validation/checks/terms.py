@@ -10,6 +10,7 @@ from .. import datasets, faults
 from ..outcome import Outcome, quietly
 
 FORMULA = "y ~ a * x + b + z"
+INCLUSION = (0.5, 0.5, 0.5, 0.5, 0.8)  # the interaction needs some mass for its moves to matter
 
 
 def _largest_z(fit: ss.Fit, reference: ss.Fit) -> float:
@@ -21,13 +22,14 @@ def _agreement(outcome: Outcome, quick: bool) -> None:
     cases += (
         []
         if quick
-        else [("binomial", "independent", 150), ("binomial", "independent", 400), ("ordinal", "independent", 120)]
+        else [("binomial", "independent", 150), ("binomial", "independent", 400), ("ordinal", "independent", 150)]
     )
     rows = []
     for family, slab, n in cases:
+        gain = 2 if family in ("binomial", "ordinal") and n < 300 else 1  # so that the interaction is in doubt
         table = datasets.factorial(rng := np.random.default_rng(n), n)
-        table["y"] = datasets.response(rng, family, table["eta"].to_numpy())
-        options = {"family": family, "prior": ss.Prior(0.5, slab), "seed": 0, "checks": False}
+        table["y"] = datasets.response(rng, family, table["eta"].to_numpy() * gain)
+        options = {"family": family, "prior": ss.Prior(INCLUSION, slab), "seed": 0, "checks": False}
         method = "exact" if family == "gaussian" else "stan"
         reference = quietly(ss.regress_formula, FORMULA, table, method=method, **options)
         fit = quietly(ss.regress_formula, FORMULA, table, tolerance=0.005, **options)
