@@ -27,7 +27,9 @@ from ..proposals import draw_below
 from ..protocol import OCCUPIED, VISITED, VISITS, Lesson, Plan, Tape
 from . import linear
 from .moves import CHANGED, FAMILY, JUMP, WORK, Schedule, Walk, follow, is_due, propose, undo
-from .tuning import TermTuner, longest_period
+from .tuning import PICKS, TermTuner, longest_period
+
+_MANY_ROWS = 5000
 
 
 @by_reference
@@ -155,7 +157,7 @@ class _Walker(Walker):
 
 
 class GeneralTermSampler(GeneralSampler):
-    """Where leaps do most of the moving, the likely terms are visited less, and their probabilities are counted."""
+    """With many rows a visit is dear and leaps land often, so the likely terms' probabilities are counted instead."""
 
     def __init__(self, target: RowTarget, selection: Grouped, slab: Slab) -> None:
         super().__init__(target, selection.flat, slab)
@@ -164,8 +166,14 @@ class GeneralTermSampler(GeneralSampler):
         self._plan_moves()
 
     def _plan_moves(self) -> None:
-        self.counted = (self.learner.tuner.recent > 0.02) & (self.exact_share < 1)
-        self.schedule = self.learner.schedule(self.exact_share)
+        counting = self.exact_share < 1 and self.target.rows >= _MANY_ROWS
+        self.counted = (self.learner.tuner.recent > 0.02) & counting
+        self.schedule = self.learner.schedule(
+            self.exact_share, self.exact_share if counting else max(self.exact_share, 0.25)
+        )
+        if self.quadratic.steps:  # a leap makes an iteration's moves, or up to four times as many where ℓ is dear
+            repeats = min(max(self.target.rows / 5000, 1.5), 4)
+            self.quadratic = self.quadratic._replace(steps=1 + int(repeats * len(self.schedule.picks) / PICKS))
 
     def start(self, index: int, rng: Rng) -> Walker:
         walker, (walk, first) = super().start(index, rng), self.learner.start(index, rng)
@@ -174,8 +182,7 @@ class GeneralTermSampler(GeneralSampler):
 
     def _run(self, walker: Any, plan: Plan, tape: Tape) -> tuple[Array, float]:
         terms, walk, iterations = self.terms, walker.walk, plan.draws * plan.thin
-        quadratic = self.quadratic._replace(steps=-(-self.quadratic.steps // 3))
-        sweep = Sweep(terms, self.schedule, longest_period(plan), quadratic, self.exact_share)
+        sweep = Sweep(terms, self.schedule, longest_period(plan), self.quadratic, self.exact_share)
         tape, walk.counts[WORK] = tape._replace(totals=np.zeros((4, len(terms.sizes)))), 0
         _advance(self.model, walker.chain, walker.leaper, sweep, walk, walker.start, plan, tape, walker.rng)
         visits, visited, occupied, _ = tape.totals

@@ -10,6 +10,7 @@ from ..protocol import Lesson, Plan
 from ..valleys import dispersed_start
 from .moves import FAMILY, JUMP, SINGLE, SWAP, Schedule, Walk
 
+PICKS = 64  # of a move that is wanted in every iteration
 _ALIKE = 0.3  # terms this correlated may stand in for each other
 _MOST_SEEDS = 60
 _MOST_NEIGHBOURS = 200
@@ -58,8 +59,8 @@ class TermTuner:
                 nearest = np.argsort(-alike, kind="stable")[:_MOST_NEIGHBOURS]
                 self.neighbours[t] = np.union1d(self.free[nearest[alike[nearest] > _ALIKE]], t)
 
-    def schedule(self, share: float = 1.0) -> Schedule:
-        """A term is visited as often as it is doubtful. All the rates are multiplied by ``share``."""
+    def schedule(self, set_share: float = 1.0, flip_share: float = 1.0) -> Schedule:
+        """A term is visited as often as it is doubtful. The shares thin the moves of sets, and of single terms."""
         terms, tuner, free = self.terms, self.tuner, self.free
         pip = np.minimum(0.8 * tuner.recent + 0.2 * tuner.pip if tuner.rounds < 3 else tuner.recent, 1)
         least = max(8 / max(len(free), 1), 1 / 16 if tuner.rounds == 0 else 1e-4)
@@ -78,8 +79,8 @@ class TermTuner:
         return Schedule(
             kinds,
             targets,
-            1 << np.round(-np.log2(wanted * share)).astype(np.int64),
-            np.arange(len(kinds)).repeat(np.ceil(64 * wanted).astype(int)),
+            1 << np.round(-np.log2(wanted * np.where(kinds <= FAMILY, flip_share, set_share))).astype(np.int64),
+            np.arange(len(kinds)).repeat(np.ceil(PICKS * wanted).astype(int)),
             np.cumsum([0, *map(len, jumps + swaps)]),
             np.concatenate(jumps + swaps),
             tuner.proposals.weight[:-1].copy(),
