@@ -197,6 +197,8 @@ def expand(parsed: Parsed, table: pd.DataFrame, markers: pd.DataFrame, heredity:
         name: own["categories"] for name, (_, own) in spec.encoder_state.items() if "categories" in own
     }
     grouping = _grouping(recipe, [len(own.columns) for own in spec.structure[first:]], heredity)
+    if any(is_code and text in recipe.categories for text, is_code in recipe.factors):
+        recipe.evaluate(frame)  # refuses a value outside the levels, which formulaic would code as the reference
     middle = len(frame) // 2
     again = np.asarray(recipe.evaluate(pd.concat([frame.iloc[[middle]], recipe.clean(recipe.typical())])), dtype=float)
     moved = ~np.isclose(again[0, first:], values.iloc[middle].to_numpy(), 1e-7, 1e-10)

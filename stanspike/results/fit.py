@@ -224,13 +224,14 @@ class Fit(Selections):
         It holds ``y`` and the columns of ``X`` that any draw uses, for the pointwise log likelihood and for
         predictions that share noise with the old rows. With ``data=False`` it holds no row of your data.
         """
+        training = self._training.cut_to(self._draws.visited) if data and self._training else None
+        saved = replace(self, _training=training)
         if self._formula is not None and (unlisted := self._formula.unlisted):
             warn(
                 f"The formula uses {listing(unlisted)}, which is beyond the list that a saved fit may run. The file "
                 "will open, but will not predict or draw a term. To keep that, compute such columns in the table."
             )
-        training = self._training.cut_to(self._draws.visited) if data and self._training else None
-        saved = replace(self, _training=training)
+            saved._formula = replace(self._formula, states={}, categories={})  # they may hold any object
         if not data:
             findings = self._verdict.findings
             bare = findings and {name: replace(own, picture=None) for name, own in findings.items()}

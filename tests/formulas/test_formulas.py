@@ -131,6 +131,13 @@ def test_a_saved_file_runs_only_what_is_listed(fit, code, tmp_path, monkeypatch)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["fit", "fit.html"]
 
 
+def test_a_fit_with_levels_of_any_kind_is_saved(tmp_path):
+    fit = ss.regress_formula("y ~ pd.cut(age, [0, 50, 100])", study(), checks=False, **EXACT)
+    with pytest.warns(ss.StanspikeWarning, match="beyond the list"):
+        fit.save(tmp_path / "fit")
+    assert repr(ss.load(tmp_path / "fit")) == repr(fit)
+
+
 def test_a_dot_leaves_out_what_the_arguments_name():
     data = study().assign(count=np.arange(300) % 2 + 1, name=[f"id{i}" for i in range(300)])
     with pytest.warns(ss.StanspikeWarning, match="identifiers.*'name'"):
@@ -177,6 +184,8 @@ def test_missing_values_count_only_where_they_are_read():
         ("y ~ 1", "no terms"),
         ("y ~ np.log(noise)", r"np.log\(noise\) is nan in row \d"),
         ("y ~ bs(site, df=4)", "cannot be evaluated"),
+        ("y ~ C(site, levels=['north', 'south'])", r"level 'west' in row \d"),
+        ("y ~ pd.cut(age, [30, 50, 70])", r"level 'nan' in row \d"),
         ("site ~ dose", "family='ordinal'"),
     ],
 )
