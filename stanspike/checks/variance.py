@@ -22,7 +22,7 @@ def sandwich(case: Case) -> Finding:
     if case.family != "gaussian":  # the squares of other residuals vary more than a normal's do
         freedom = freedom * min(2 * squares.mean() ** 2 / max(squares.var(), 1e-300), 1)
     clear = special.chdtrc(freedom, freedom * unbiased) < 0.01 / max(len(freedom), 1)
-    undone = w.free & (w.squared_z / np.maximum(cautious, 1e-300) < w.bar) & (cautious > 1.5)
+    undone = w.free & (w.squared_z / np.maximum(cautious, 1e-300) < w.needs(w.bar)) & (cautious > 1.5)
     bad = clear & (undone if case.calibrated else undone | (unbiased > 2.5))
     bad |= case.family == "quantile" and not case.calibrated and w.pooled_ratio > 1.4  # which holds for every column
     bad |= w.fragile & (w.mass > 0.9)
@@ -62,7 +62,7 @@ def _without_two_rows(w: Working, k: int) -> tuple[float, list[int]]:
 def influence(case: Case) -> Finding:
     """A very probable variable has next to no evidence without one or two rows."""
     w, carried, least = case.working, {}, 1.0
-    for k in np.flatnonzero(w.free & (w.mass > 0.8) & (w.squared_z > 6) & (w.dof >= 10)).tolist():
+    for k in np.flatnonzero(w.free & (w.mass > 0.8) & (w.squared_z > w.needs(6)) & (w.dof >= 10)).tolist():
         shares = w.loads[k] ** 2 / w.variances[k]
         if shares.max() > 0.1 or (shares * w.residuals**2).max() > 0.02 * w.squared_z[k]:
             left, rows = _without_two_rows(w, k)

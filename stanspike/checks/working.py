@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..core.design import Design
 from ..core.draws import Posterior
@@ -119,8 +120,12 @@ class Working:
 
     @cached_property
     def squared_z(self) -> Array:
-        squares = self.coefficients**2 / self.variances
-        return np.maximum(squares - self.fitted_freedom, squares / 10)
+        return self.coefficients**2 / self.variances
+
+    def needs(self, squared_z: float) -> Array:
+        """For each variable or term, the z² that is as rare by chance as this one is for a single column."""
+        rare = special.chdtri(1 + self.fitted_freedom, special.chdtrc(1, squared_z))
+        return np.where(self.fitted_freedom > 0, rare, squared_z)
 
     @cached_property
     def fitted_freedom(self) -> Array:
@@ -175,7 +180,7 @@ class Working:
                 terms = own * self.weights * self.rescore(predictor - self.coefficients[k] * own)
                 found = terms.sum() ** 2 / max((terms**2 / np.maximum(self.counts, 1e-300)).sum(), 1e-300)
                 expected = 1 / (1 / max(self.squared_z[k], 1e-300) + 4 / self.dof)
-                fragile[k] = found < min(0.75 * self.bar, 0.55 * expected)
+                fragile[k] = found < min(self.needs(0.75 * self.bar)[k], 0.55 * expected + self.fitted_freedom[k])
         return fragile
 
     def stretches(self) -> Array:

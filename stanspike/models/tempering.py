@@ -26,8 +26,9 @@ def _first_guess(r: Regression) -> float:
 def _for_variables(w: Working) -> float:
     """The factor that would take the doubt out of each reported variable whose evidence fails the sandwich."""
     ratio = w.ratio.cautious
-    undone = w.free & (ratio > 1.25) & (w.squared_z < w.bar * ratio)
-    return float(np.minimum(ratio, w.squared_z / (0.6 * w.bar))[undone].max(initial=1.5 * w.fragile.any()))
+    undone = w.free & (ratio > 1.25) & (w.squared_z < w.needs(w.bar) * ratio)
+    harmless = np.where(w.fitted_freedom > 0, w.needs(3), 0.6 * w.bar)  # a term pays less for each column
+    return float(np.minimum(ratio, w.squared_z / harmless)[undone].max(initial=1.5 * w.fragile.any()))
 
 
 def calibrated(

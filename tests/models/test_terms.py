@@ -216,6 +216,16 @@ def test_a_factor_that_rests_on_one_row_is_flagged():
     assert fit.checks.loc["influence", "variables"] == ["b"]
 
 
+def test_a_factor_whose_small_levels_are_noisy_is_flagged_and_then_dropped():
+    rng = np.random.default_rng(0)
+    site = rng.choice(15, 500, p=np.repeat([1, 12], [10, 5]) / 70)
+    data = pd.DataFrame({"site": [f"s{k}" for k in site], "y": rng.standard_normal(500) * np.where(site < 10, 3, 1)})
+    with pytest.warns(ss.ModelWarning):
+        plain = fitted("y ~ site", data, checks=True)
+    assert (plain.term_pip["site"] > 0.9, plain.checks.loc["sandwich", "variables"]) == (True, ["site"])
+    assert fitted("y ~ site", data, temperature="auto").term_pip["site"] < 0.9
+
+
 def test_a_background_predicts_from_the_users_columns():
     rng = np.random.default_rng(0)
     X = rng.standard_normal((400, 60)) * 3 + 5
