@@ -254,9 +254,9 @@ class Design:
 
     @cached_property
     def groups(self) -> Groups:
-        """Each column with its most correlated neighbours."""
+        """Columns that nearly determine each other."""
         if self.has_full_gram:
-            return groups_from_gram(self.gram.rows, self.diagonal)
+            return groups_from_gram(self.gram.rows, self.diagonal, self.n)
         planes = np.random.default_rng(0).standard_normal((self.rows, 64))
         signs = np.empty((self.p, 8), dtype=np.uint8)
         self.map_blocks(lambda part, block: signs.__setitem__(part, np.packbits(block @ planes > 0, axis=1)), True)

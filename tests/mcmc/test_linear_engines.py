@@ -130,8 +130,8 @@ def test_finds_a_pair_among_many_columns(p):
     assert pip[0] > 0.9
 
 
-def hidden_group(width, strength):
-    rng = np.random.default_rng(3)
+def hidden_group(width, strength, seed=3):
+    rng = np.random.default_rng(seed)
     X = rng.standard_normal((200, 12))
     X[:, :width] -= 0.85 * X[:, :width].mean(axis=1, keepdims=True)
     signal = X[:, :width].sum(axis=1)
@@ -147,6 +147,19 @@ def test_crosses_wider_valleys(width):
         low, high = (middle, high) if exact["x0"] < 0.5 else (low, middle)
     assert 0.3 < exact["x0"] < 0.7
     assert np.abs(ss.regress(X, y, prior=STRICT, seed=0).pip - exact).max() < 0.03
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_finds_a_five_wide_valley_among_many_columns(seed, monkeypatch):
+    rng, (few, y) = np.random.default_rng([1, seed]), hidden_group(5, 2.0, seed)
+    order = rng.permutation(1000)
+    X, place = np.column_stack([few, rng.standard_normal((200, 988))])[:, order], np.argsort(order)[:12]
+    pip = ss.regress(X, y, prior=STRICT, seed=0).pip.to_numpy()[place]
+    assert np.abs(pip - ss.regress(few, y, prior=STRICT, method="exact", draws=4).pip).max() < 0.03
+    assert pip[:5].min() > 0.9
+    if seed == 0:  # the nearest neighbours alone do not lead there
+        monkeypatch.setattr("stanspike.core.neighbours._explain", lambda *_: None)
+        assert ss.regress(X, y, prior=STRICT, seed=0).pip.to_numpy()[place[:5]].min() < 0.5
 
 
 def test_a_valley_that_is_not_crossed_shows_as_disagreement(monkeypatch):
