@@ -88,7 +88,7 @@ def _label(case: Case, label: Label) -> Finding:
     advice = f"Use clusters={label.name!r}" + (
         ", as only one label can mark them." if "clusters" in case.given else "."
     )
-    return Finding(found.share, problem, w.variables[at_risk], advice, picture)
+    return Finding(found.share, problem, w.variables[at_risk], case.dependence_advice(advice), picture)
 
 
 def clusters(case: Case) -> Finding | None:

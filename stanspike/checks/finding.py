@@ -44,6 +44,7 @@ class Finding:
     variables: Any = ()  # those at risk
     advice: str = ""
     picture: Picture | None = None
+    edges: Any = ()  # of a graph, those at risk, as pairs of names
 
     @property
     def passed(self) -> bool:
@@ -74,6 +75,7 @@ class Case:
     orders: dict[str, Array] = field(default_factory=dict)  # of the rows, by the name of a column of dates or "time"
     rigid: bool = False  # whether the mean alone fixes a variance that the data could exceed
     weights: Array | None = None  # as counts
+    takes_dependence: bool = True  # whether clusters= and time= serve as they stand
     shared_label: Label | None = None  # one that the check of clusters has failed
 
     @property
@@ -90,6 +92,10 @@ class Case:
         values = np.clip(values, -limit, limit)
         values = (values - values[present].mean()) * present
         return values / max(np.sqrt(np.mean(values[present] ** 2)), 1e-300)
+
+    def dependence_advice(self, advice: str) -> str:
+        caveat = " This family takes clusters only with sampling_weights=1, and no time."
+        return advice if self.takes_dependence else advice + caveat
 
     def robust_advice(self) -> str:
         """What helps against a few wild rows."""

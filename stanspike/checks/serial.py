@@ -77,7 +77,8 @@ def _groups(case: Case) -> Finding | None:
         f"The rows come in about {codes[-1] + 1} groups that share their noise (correlation about {found.share:g})."
     )
     picture = Picture.of(np.arange(1, len(values) + 1), values, "row")
-    return Finding(found.share, problem, w.variables[found.at_risk], "Give the groups' labels as clusters=.", picture)
+    advice = case.dependence_advice("Give the groups' labels as clusters=.")
+    return Finding(found.share, problem, w.variables[found.at_risk], advice, picture)
 
 
 def _within(values: Array, codes: Array) -> Array:
@@ -103,7 +104,7 @@ def _series(case: Case, name: str, order: Array) -> Finding:
         problem, advice = "The noise has more memory than an AR(1) series, such as a season", TEMPER
     else:
         problem = "Neighbouring rows share their noise, as in a time series"
-        advice = (
+        advice = case.dependence_advice(
             "Give the rows' times or order as time=. If they are groups, not a series, use clusters=."
             if name == "row"
             else f"Use time={name!r}."

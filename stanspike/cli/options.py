@@ -56,6 +56,32 @@ def prior(arguments: Namespace) -> Any:
     )
 
 
+def _temperature(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text  # "auto", or else refused by the library
+
+
+def add_temperature(group: Any) -> None:
+    group.add_argument(
+        "--temperature", type=_temperature, metavar="T", help="sample the log likelihood over T; auto calibrates T"
+    )
+
+
+def add_dependence(parser: ArgumentParser) -> Any:
+    group = parser.add_argument_group("when the rows are not independent and alike")
+    group.add_argument("--clusters", metavar="COLUMN", help="rows that share a label share noise")
+    group.add_argument("--time", metavar="COLUMN", help="numbers or dates; with --clusters, a series in each")
+    return group
+
+
+def add_checks(group: Any) -> None:
+    group.add_argument(
+        "--no-checks", action="store_false", dest="checks", help="do not check the model against the data"
+    )
+
+
 def add_run(parser: ArgumentParser) -> Any:
     group = parser.add_argument_group("run")
     group.add_argument("--seed", type=int, help="makes the result repeatable")

@@ -11,13 +11,6 @@ from ..runtime.errors import InputError
 from . import cohort, options, output, source
 
 
-def _temperature(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text  # "auto", or else refused by regress
-
-
 def add_model(parser: ArgumentParser) -> None:
     """The flags that define a regression."""
     source.configure(parser)
@@ -38,9 +31,7 @@ def add_model(parser: ArgumentParser) -> None:
     group.add_argument("--runner", choices=["auto", "cmdstan", "stanli"], help="what runs Stan")
     group.add_argument("--always", type=options.names, action="extend", metavar="A,B", help="columns in every model")
     group.add_argument("--weights", metavar="COLUMN", help="how many times each row counts; not for a survey")
-    group.add_argument(
-        "--temperature", type=_temperature, metavar="T", help="sample the log likelihood over T; auto calibrates T"
-    )
+    options.add_temperature(group)
     group.add_argument("--offset", metavar="COLUMN", help="added to the linear predictor")
     group.add_argument("--no-intercept", action="store_false", dest="intercept")
     group.add_argument("--no-standardize", action="store_false", dest="standardize")
@@ -78,12 +69,11 @@ def _settings(arguments: Namespace, frames: list[Any]) -> dict[str, Any]:
 
 def model(arguments: Namespace) -> dict[str, Any]:
     """Read the table, and return the arguments of ``regress``."""
-    from ..frames.dataset import WithMarkers
+    from ..frames.dataset import ROW_ARGUMENTS, WithMarkers
     from ..genetics.genotypes import is_genotype_file
     from ..tables import matched
 
-    roles = options.given(arguments, "response", "weights", "offset", "trials", "clusters", "time", "sampling_weights")
-    roles |= options.given(arguments, "event")
+    roles = options.given(arguments, "response", *ROW_ARGUMENTS)
     groups = _groups(getattr(arguments, "groups", None) or [])
     if is_genotype_file(arguments.file):
         frame, aside, vectors = cohort.read(arguments, roles)
@@ -91,7 +81,7 @@ def model(arguments: Namespace) -> dict[str, Any]:
         if "response" not in roles or options.given(arguments, *cohort.FLAGS):
             raise InputError("A table needs --response; --phenotypes, --covariates and --region are for genotypes.")
         frame, aside = source.read(arguments, [*roles.values(), *(arguments.always or []), *chain(*groups.values())])
-        roles = {role: source.require(frame, [name], f"--{role.replace('_', '-')}")[0] for role, name in roles.items()}
+        roles = source.located(frame, roles)
         frame, vectors = frame.drop(columns=list(roles.values())), {role: frame[name] for role, name in roles.items()}
     arguments.always = arguments.always and matched(arguments.always, frame.columns)
     given = {"y" if role == "response" else role: own for role, own in vectors.items()}
@@ -103,17 +93,17 @@ def model(arguments: Namespace) -> dict[str, Any]:
 
 
 def _with_formula(arguments: Namespace) -> Any:
-    from ..frames.dataset import WithMarkers
+    from ..frames.dataset import ROW_ARGUMENTS, WithMarkers
     from ..models.formula import fit_formula
 
     if options.given(arguments, "response", "groups", *cohort.FLAGS):
         raise InputError(
             "--formula gives the response and the groups, and reads a table. Leave out the other flags for them."
         )
-    roles = options.given(arguments, "weights", "offset", "trials", "event", "clusters", "time", "sampling_weights")
+    roles = options.given(arguments, *ROW_ARGUMENTS)
     words = re.findall(r"`([^`]*)`|([\w.]+)", arguments.formula)
     frame, aside = source.read(arguments, [*roles.values(), *(quoted or plain for quoted, plain in words)])
-    roles = {role: source.require(frame, [name], f"--{role.replace('_', '-')}")[0] for role, name in roles.items()}
+    roles = source.located(frame, roles)
     if arguments.levels:
         name = source.require(
             frame, [arguments.formula.partition("~")[0].strip(" `")], "--levels needs a plain response, and the formula"
@@ -136,16 +126,12 @@ def configure(parser: ArgumentParser) -> None:
         metavar="NAME=A,B",
         help="columns that enter together, or one categorical column; repeat it",
     )
-    group = parser.add_argument_group("when the rows are not independent and alike")
-    group.add_argument("--clusters", metavar="COLUMN", help="rows that share a label share noise")
-    group.add_argument("--time", metavar="COLUMN", help="numbers or dates; with --clusters, a series in each")
+    group = options.add_dependence(parser)
     group.add_argument("--kinship", metavar="FILE", help="a matrix of the rows' relatedness, as text or .npy")
     group.add_argument("--background", action="store_true", help="allow for small effects of all the columns")
     group.add_argument("--sampling-weights", metavar="COLUMN", help="relative weights, as of a survey")
     group.add_argument("--adjusted-for", type=int, metavar="K", help="K covariates were regressed out beforehand")
-    group.add_argument(
-        "--no-checks", action="store_false", dest="checks", help="do not check the model against the data"
-    )
+    options.add_checks(group)
     options.add_output(parser)
 
 

@@ -48,6 +48,11 @@ def require(frame: Any, wanted: Collection[str], flag: str) -> list[str]:
     return found
 
 
+def located(frame: Any, roles: dict[str, str]) -> dict[str, str]:
+    """For flags that each name one column."""
+    return {role: require(frame, [name], f"--{role.replace('_', '-')}")[0] for role, name in roles.items()}
+
+
 def read_file(arguments: Namespace, categorical: Collection[str] = (), unused: Collection[str] = ()) -> Any:
     from ..tables import Hints, read_table
 

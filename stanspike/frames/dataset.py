@@ -15,6 +15,9 @@ from . import cells
 from .labels import Name, labelled, refuse_reordered
 from .schema import Schema, as_table, from_polars
 
+#: The arguments of a regression, besides y, that have a value for each row and may name a column.
+ROW_ARGUMENTS = ("weights", "offset", "trials", "event", "clusters", "time", "sampling_weights")
+MISSING = ("raise", "drop", "mean")
 _ADVICE = " Use missing='drop' to leave such rows out, or missing='mean' to fill them in."
 
 
@@ -116,6 +119,15 @@ def as_vector(data: Any, what: str, rows: pd.Index, check_index: bool) -> pd.Ser
     return data if named is not None and not check_index else data.set_axis(rows)
 
 
+def is_missing(series: pd.Series) -> Array:
+    plain = cells.is_plain_number(series.dtype) or series.dtype.kind in "mM"
+    return (series if plain else cells.labels(series)).isna().to_numpy()
+
+
+def dropped(keep: Array) -> str:
+    return f"Dropped {(~keep).sum()} of {len(keep)} rows for missing values."
+
+
 def row_index(table: Any) -> pd.Index:
     return table.index if isinstance(table, pd.DataFrame) else pd.RangeIndex(table.shape[0])
 
@@ -156,7 +168,7 @@ def prepare(
     X: Any, vectors: dict[str, Any], missing: str = "raise", reference: Collection[Name] | None = None, what: str = "X"
 ) -> Dataset:
     """Encode ``X`` and line ``vectors`` up with it. Whatever is left out or filled in is counted in a notice."""
-    check_choice("missing", missing, ("raise", "drop", "mean"))
+    check_choice("missing", missing, MISSING)
     X, markers = (X.table, dict(X.markers.items())) if isinstance(X, WithMarkers) else (X, {})
     table, notices = as_table(X, what), list[str]()
     rows = row_index(table)
@@ -179,9 +191,7 @@ def prepare(
         raise InputError(f"Column {schema.names[column]!r} has only missing values. Leave it out.")
     keep = np.ones(len(rows), dtype=bool)
     for name, own in series.items():
-        absent = (
-            (own if cells.is_plain_number(own.dtype) or own.dtype.kind in "mM" else cells.labels(own)).isna().to_numpy()
-        )
+        absent = is_missing(own)
         if missing == "raise" and absent.any():
             raise InputError(
                 f"{name} has a missing value (NaN) in {cells.place(own, absent.argmax())}. "
@@ -202,7 +212,7 @@ def prepare(
         markers = {name: own[keep] for name, own in markers.items()}
         if keep.sum() < 2:
             raise InputError(f"Only {keep.sum()} of {len(rows)} rows have no missing value. Try missing='mean'.")
-        notices.append(f"Dropped {(~keep).sum()} of {len(rows)} rows for missing values.")
+        notices.append(dropped(keep))
         values, series = values[keep], {name: own[keep] for name, own in series.items()}
     for sentence in notices:
         warn(sentence)

@@ -21,6 +21,7 @@ from .record import MOST_BATCHES, Record
 MAX_STEPS = 100_000_000
 _STEPS_A_CALL = 500_000  # several cheap batches are run at once, up to this
 _WARM_UP = (32, 32, 64, 128)  # iterations in each round
+_BRIEF_WARM_UP = (16, 24)  # for a loose tolerance and few columns, where more tuning would cost more than it saves
 _DRAWS_PER_BATCH = 64
 _FEWEST_BATCHES = 8
 #: Stopping when an estimated error first dips below a line favours underestimates, so the line is drawn lower.
@@ -69,8 +70,8 @@ class _Run:
     def warm_up(self, at_least: int = 0) -> None:
         brevity = self.settings.brevity
         rounds = [int(iterations * brevity) for iterations in _WARM_UP]
-        if brevity < 0.4 and self.sampler.runs_ahead and self.sampler.p <= 1000:  # tuning would cost more than it saves
-            rounds = [16, 24]
+        if brevity < 0.4 and self.sampler.runs_ahead and self.sampler.p <= 1000:
+            rounds = list(_BRIEF_WARM_UP)
         while sum(rounds) < at_least:
             rounds.append(2 * rounds[-1])
         for iterations in rounds:

@@ -11,6 +11,7 @@ from ..checks.finding import Finding
 from ..core.draws import Draws, Posterior
 from ..core.priors import Prior, Selection, resolve_selection
 from ..dependence.effects import KinshipEffects, PanelEffects
+from ..formulas.recipe import Recipe
 from ..frames.labels import clean_name
 from ..frames.schema import Schema
 from ..likelihoods.base import Family
@@ -81,6 +82,7 @@ class Variables:
     selection: Selection
     correlation: Callable[[Array, Array], Array]  # of some with others
     terms: TermEstimates | None = None  # if there are any, the selection, the correlation and the doubts speak of them
+    formula: Recipe | None = None  # that made the variables
 
 
 @dataclass
@@ -158,7 +160,8 @@ def assemble(solved: Solved, variables: Variables, run: Run) -> Fit:
         spike_sd=gain / np.sqrt(solved.spike_precision),
     )
     likely = Candidates(selection.always, candidates, variables.correlation(candidates, candidates).astype(np.float32))
-    fit = Fit(verdict, variables.schema, estimates, likely, solved.family, training, solved.effects)
-    fit._terms = variables.terms
     verdict.announce()
-    return fit
+    model: dict[str, Any] = {"_family": solved.family, "_training": training, "_effects": solved.effects}
+    return Fit(
+        verdict, variables.schema, estimates, likely, **model, _terms=variables.terms, _formula=variables.formula
+    )

@@ -62,11 +62,6 @@ def subspace_finding(r: Regression, stated: int) -> Finding:
     return Finding(float(r.lost), problem, (), f"If that is right, confirm it with adjusted_for={r.lost}.")
 
 
-def _usable(advice: str, r: Regression) -> str:
-    lacking = "clusters=" in advice and r.family.name not in DEPENDENT_FAMILIES and r.rows.relative is None
-    return advice + " This family takes clusters only with sampling_weights=1, and no time." * lacking
-
-
 def check(
     r: Regression, data: Dataset, solved: Solved, given: set[str], termwise: Termwise | None
 ) -> dict[str, Finding]:
@@ -86,9 +81,7 @@ def check(
         rigid=r.family.rigid
         and ("trials" not in r.family.options or (rows.trials is not None and rows.trials.max() > 1)),
         weights=rows.weights,
+        takes_dependence=r.family.name in DEPENDENT_FAMILIES or rows.relative is not None,
     )
     found = run_checks(case).items()
-    return {
-        name: replace(own, variables=[*dict.fromkeys(names[j] for j in own.variables)], advice=_usable(own.advice, r))
-        for name, own in found
-    }
+    return {name: replace(own, variables=[*dict.fromkeys(names[j] for j in own.variables)]) for name, own in found}

@@ -11,13 +11,20 @@ import pandas as pd
 
 from ..formulas import reading
 from ..frames import cells
-from ..frames.dataset import WithMarkers, as_vector, marker_columns, take_named
+from ..frames.dataset import (
+    MISSING,
+    ROW_ARGUMENTS,
+    WithMarkers,
+    as_vector,
+    dropped,
+    is_missing,
+    marker_columns,
+    take_named,
+)
 from ..frames.schema import Schema, as_table
 from ..results.fit import Fit
 from ..runtime.errors import InputError, check_choice
 from .regression import regress
-
-_VECTORS = ("weights", "offset", "trials", "event", "clusters", "time", "sampling_weights")
 
 
 def regress_formula(formula: str, data: Any, heredity: bool = True, **options: Any) -> Fit:
@@ -45,14 +52,6 @@ def regress_formula(formula: str, data: Any, heredity: bool = True, **options: A
     return fit_formula(formula, data, heredity, options, ChainMap(dict(caller.f_locals), caller.f_globals))
 
 
-def _complete(table: pd.DataFrame, vectors: dict[str, pd.Series]) -> Any:
-    columns = [*(own for _, own in table.items()), *vectors.values()]
-    plain = (
-        own if cells.is_plain_number(own.dtype) or own.dtype.kind in "mM" else cells.labels(own) for own in columns
-    )
-    return ~np.any([own.isna().to_numpy() for own in plain], axis=0)
-
-
 def _markers(table: pd.DataFrame, read: list[str]) -> pd.DataFrame:
     """Columns that the checks may take for labels or dates. An unread one with few values is more likely another
     outcome, which the residuals would follow as they follow clusters.
@@ -72,11 +71,8 @@ def fit_formula(formula: str, data: Any, heredity: bool, options: dict[str, Any]
     data, aside = (data.table, data.markers) if isinstance(data, WithMarkers) else (data, None)
     if not isinstance(table := as_table(data, "data"), pd.DataFrame):
         raise InputError("data must be a table with named columns.")
-    table, missing = (
-        table.rename(columns=str),
-        check_choice("missing", options.pop("missing", "raise"), ("raise", "drop", "mean")),
-    )
-    given = {name: options[name] for name in _VECTORS if options.get(name) is not None}
+    table, missing = table.rename(columns=str), check_choice("missing", options.pop("missing", "raise"), MISSING)
+    given = {name: options[name] for name in ROW_ARGUMENTS if options.get(name) is not None}
     parsed = reading.parse(formula, table, reserved := [own for own in given.values() if isinstance(own, str)], scope)
     parsed.intercept &= bool(options.pop("intercept", True))
     framed = isinstance(data, pd.DataFrame)
@@ -86,10 +82,12 @@ def fit_formula(formula: str, data: Any, heredity: bool, options: dict[str, Any]
     markers = markers if aside is None else pd.concat([aside, markers], axis=1)
     if missing != "raise":
         needed = [name for name in read if missing == "drop" or not cells.is_plain_number(table[name].dtype)]
-        if not (keep := _complete(table[list(dict.fromkeys([*response, *needed]))], vectors)).all():
+        columns = [*(table[name] for name in [*response, *needed]), *vectors.values()]
+        keep: Any = ~np.any([is_missing(own) for own in columns], axis=0)
+        if not keep.all():
             if options.get("kinship") is not None:
                 raise InputError("With a formula and kinship, leave out the rows with missing values beforehand.")
-            parsed.notices.append(f"Dropped {(~keep).sum()} of {len(keep)} rows for missing values.")
+            parsed.notices.append(dropped(keep))
             table, markers, vectors = table[keep], markers[keep], {name: own[keep] for name, own in vectors.items()}
     if len(table) < 2:
         raise InputError(f"data needs at least 2 rows with no missing value, but has {len(table)}.")

@@ -214,9 +214,7 @@ def regress(
             run.findings = findings | check(r, data, solved, given, termwise)
         if termwise is None:
             return assemble(solved, Variables(data.schema, selection, design.correlation), run)
-        fit = assemble(*termwise.restate(solved), run)
-        fit._formula = X.recipe if isinstance(X, Expanded) else None
-        return fit
+        return assemble(*termwise.restate(solved, X.recipe if isinstance(X, Expanded) else None), run)
 
 
 def _covariance(r: Regression, data: Dataset, kinship: Any) -> Covariance:

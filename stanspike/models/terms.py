@@ -12,6 +12,7 @@ from ..core.draws import Draws
 from ..core.priors import Prior, Selection, resolve_selection
 from ..core.terms import Grouped, Terms
 from ..dependence.effects import KinshipEffects
+from ..formulas.recipe import Recipe
 from ..frames.dataset import Dataset
 from ..frames.grouping import Grouping
 from ..frames.schema import Schema
@@ -54,9 +55,8 @@ class Termwise:
         self.terms = Terms.of(starts, resolve_selection(prior, usable, forced), grouping.ancestors)
         row_weights = design.columns.row_gain**2 if len(design.columns.row_gain) else None
         self.design = Design(values, row_weights, centred, False, design.threads)
-        self.selection: Selection = Grouped.of(self.terms)
-        if (self.terms.sizes == 1).all() and len(self.terms.ancestors) == 0:  # the engines for columns are quicker
-            self.selection = self.terms.selection
+        plain = (self.terms.sizes == 1).all() and len(self.terms.ancestors) == 0  # the engines for columns are quicker
+        self.selection: Selection = self.terms.selection if plain else Grouped.of(self.terms)
 
     @property
     def column_names(self) -> list[Any]:
@@ -68,7 +68,7 @@ class Termwise:
         terms = np.union1d(self.grouping.term_of[variables], self.grouping.sources.get(source, []))
         return self.terms.columns(terms.astype(np.int64))
 
-    def restate(self, solved: Solved) -> tuple[Solved, Variables]:
+    def restate(self, solved: Solved, formula: Recipe | None) -> tuple[Solved, Variables]:
         posterior, terms, given, term_of = solved.posterior, self.terms, self.given, self.grouping.term_of
         draws, pip, mcse = posterior.draws, terms.by_term(posterior.pip), terms.by_term(posterior.mcse)
         np.maximum.at(pip, terms.ancestors, pip.repeat(np.diff(terms.ancestor_starts)))  # against Monte Carlo error
@@ -91,6 +91,6 @@ class Termwise:
             effects = replace(effects, weights=weights, shift=-float(weights @ given.center))
         units = replace(solved.units, center=given.center, scale=given.scale)
         variables = Variables(
-            self.schema, terms.selection, lambda a, b: terms.correlation(self.design, a, b), estimates
+            self.schema, terms.selection, lambda a, b: terms.correlation(self.design, a, b), estimates, formula
         )
         return replace(solved, posterior=restated, units=units, effects=effects), variables

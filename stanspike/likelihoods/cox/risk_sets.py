@@ -49,15 +49,18 @@ class RiskSets:
     def _jumps(self, risks: Array) -> Array:
         return self.shares / self._sums(risks * self.weights)
 
+    def _accumulated(self, jumps: Array) -> Array:
+        return np.insert(self.by_time(jumps).cumsum(axis=-1), 0, 0, axis=-1)
+
     def hazard(self, risks: Array) -> Array:
         """The cumulative hazard of a risk of 1: 0, and then its value at each of the ``times``."""
-        return np.insert(self.by_time(self._jumps(risks)).cumsum(axis=-1), 0, 0, axis=-1)
+        return self._accumulated(self._jumps(risks))
 
     def expected(self, eta: Array) -> Array:
         """Each row's expected number of events during its follow-up."""
-        risks = self.risks(eta)
-        spared = np.append(0, self.by_time(self.gone * self._jumps(risks)))
-        return risks * (self.hazard(risks)[self.passed] - self.event * spared[self.passed])
+        jumps = self._jumps(risks := self.risks(eta))
+        spared = np.append(0, self.by_time(self.gone * jumps))
+        return risks * (self._accumulated(jumps)[self.passed] - self.event * spared[self.passed])
 
     def means(self, eta: Array, columns: Array) -> Array:
         """Of each of the (k, n) ``columns`` over each step's risk set, weighted by risk."""

@@ -24,9 +24,9 @@ from ..general.state import Chain, Model, restore, save
 from ..general.updates import update_continuous
 from ..linear import state as gaussian
 from ..proposals import draw_below
-from ..protocol import OCCUPIED, VISITED, VISITS, Lesson, Plan, Tape
+from ..protocol import OCCUPIED, Lesson, Plan, Tape
 from . import linear
-from .moves import CHANGED, FAMILY, JUMP, WORK, Schedule, Walk, follow, is_due, propose, undo
+from .moves import CHANGED, FAMILY, WORK, Schedule, Walk, count_visit, follow, is_due, is_in, judge, propose, undo
 from .tuning import PICKS, TermTuner, longest_period
 
 _MANY_ROWS = 5000
@@ -97,12 +97,8 @@ def _step(m: Model, c: Chain, sweep: Sweep, w: Walk, kind: int, target: int, eag
     log_ratio = prior + _follow_walk(m, c, terms, w, rng) - np.log(effort)
     if flips and not adding and log_ratio > -np.inf:
         log_ratio += np.log(_screen(m, c, terms, w, -prior)[0])
-    chance = 1.0 * (log_ratio > -np.inf) if eager else expit(log_ratio)
-    if rng.random() < chance:
-        if kind == JUMP:
-            w.tally[target] += 1
-    else:
-        undo(terms, w)
+    kept, chance = judge(terms, w, kind, target, log_ratio, eager, rng)
+    if not kept:
         restore(m, c, count)
     return guess + chance - guess / effort
 
@@ -139,12 +135,8 @@ def _advance(
             update_after_leap(m, c, moved, plan.warming, rng)
         for move in range(len(u.kinds)):
             if is_due(u, move, iteration, sweep.longest):
-                kind, target = u.kinds[move], u.targets[move]
-                was_in = kind <= FAMILY and w.inside[target] > 0
-                chance = _step(m, c, sweep, w, kind, target, False, rng)
-                if kind <= FAMILY:
-                    tape.totals[VISITS, target] += 1
-                    tape.totals[VISITED, target] += 1 - chance if was_in else chance
+                was_in = is_in(u, w, move)
+                count_visit(u, move, was_in, _step(m, c, sweep, w, u.kinds[move], u.targets[move], False, rng), tape)
         for t in range(len(w.inside)):
             tape.totals[OCCUPIED, t] += w.inside[t]
         if (iteration + 1) % plan.thin == 0:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.linear_problem import LinearProblem
 from ...core.terms import Grouped, Terms
-from ...runtime.compiled import Array, Rng, expit, inline, inner, kernel
+from ...runtime.compiled import Array, Rng, inner, kernel
 from .. import factor
 from ..factor import DEAR_SIZE
 from ..linear.loop import ENTRIES_A_STEP, end_iteration
@@ -15,8 +15,8 @@ from ..linear.mixture import MixtureSampler
 from ..linear.sampler import LinearSampler, Walker, above
 from ..linear.state import Chain, Model, add, new_chain, odds_to_keep, set_variance
 from ..linear.switching import Mixture
-from ..protocol import VISITED, VISITS, Batch, Lesson, Plan, Tape, new_tape
-from .moves import CHANGED, FAMILY, JUMP, WORK, Schedule, Walk, is_due, propose, undo
+from ..protocol import Batch, Lesson, Plan, Tape, new_tape
+from .moves import CHANGED, FAMILY, WORK, Schedule, Walk, count_visit, is_due, is_in, judge, propose
 from .tuning import TermTuner, longest_period
 
 
@@ -47,25 +47,10 @@ def step(
     log_ratio = propose(terms, u, w, kind, target, rng)
     if log_ratio == -np.inf:
         return 0.0
-    log_ratio += _follow_walk(m, c, terms, w)
-    chance = 1.0 * (log_ratio > -np.inf) if eager else expit(log_ratio)
-    if rng.random() < chance:
-        if kind == JUMP:
-            w.tally[target] += 1
-    else:
-        undo(terms, w)
+    kept, chance = judge(terms, w, kind, target, log_ratio + _follow_walk(m, c, terms, w), eager, rng)
+    if not kept:
         _follow_walk(m, c, terms, w)
     return chance
-
-
-@inline
-def _visit(m: Model, c: Chain, terms: Terms, u: Schedule, w: Walk, move: int, tape: Tape, rng: Rng) -> None:
-    kind, target = u.kinds[move], u.targets[move]
-    was_in = kind <= FAMILY and w.inside[target] > 0
-    chance = step(m, c, terms, u, w, kind, target, False, rng)
-    if kind <= FAMILY:
-        tape.totals[VISITS, target] += 1
-        tape.totals[VISITED, target] += 1 - chance if was_in else chance
 
 
 @kernel
@@ -93,7 +78,8 @@ def _advance(
             return
         for move in range(len(u.kinds)):
             if is_due(u, move, iteration, longest):
-                _visit(m, c, terms, u, w, move, tape, rng)
+                was_in = is_in(u, w, move)
+                count_visit(u, move, was_in, step(m, c, terms, u, w, u.kinds[move], u.targets[move], False, rng), tape)
         end_iteration(m, c, mixture, (iteration + 1) % plan.thin == 0, tape, rng)
 
 

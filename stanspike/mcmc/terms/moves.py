@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.terms import Terms
-from ...runtime.compiled import Array, Rng, inline, inner
+from ...runtime.compiled import Array, Rng, expit, inline, inner
 from ...runtime.references import by_reference
 from ..proposals import draw_below
+from ..protocol import VISITED, VISITS, Tape
 
 #: Flip a term; flip it with its ancestors; exchange two members of a set; flip a whole set.
 SINGLE, FAMILY, SWAP, JUMP = range(4)
@@ -168,3 +169,31 @@ def propose(terms: Terms, u: Schedule, w: Walk, kind: int, target: int, rng: Rng
 def is_due(u: Schedule, move: int, iteration: int, longest: int) -> bool:
     """No period is longer than the power of 2 ``longest``, so that a batch makes every move."""
     return (iteration + move) & (min(u.periods[move], longest) - 1) == 0
+
+
+@inline
+def judge(terms: Terms, w: Walk, kind: int, target: int, log_ratio: float, eager: bool, rng: Rng) -> tuple[bool, float]:
+    """Keep the proposal or undo it in the walk. Returns whether it was kept, and the chance that it had.
+
+    An ``eager`` one is kept if it is possible at all.
+    """
+    chance = 1.0 * (log_ratio > -np.inf) if eager else expit(log_ratio)
+    kept = rng.random() < chance
+    if not kept:
+        undo(terms, w)
+    elif kind == JUMP:
+        w.tally[target] += 1
+    return kept, chance
+
+
+@inline
+def is_in(u: Schedule, w: Walk, move: int) -> bool:
+    """Whether the move flips a term that is now in."""
+    return u.kinds[move] <= FAMILY and w.inside[u.targets[move]] > 0
+
+
+@inline
+def count_visit(u: Schedule, move: int, was_in: bool, chance: float, tape: Tape) -> None:
+    if u.kinds[move] <= FAMILY:
+        tape.totals[VISITS, u.targets[move]] += 1
+        tape.totals[VISITED, u.targets[move]] += 1 - chance if was_in else chance

@@ -1,6 +1,6 @@
 """The data for stan/glm.stan."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -17,6 +17,24 @@ class Rows(NamedTuple):
     y: Array
     weights: Array
     offset: Array
+
+
+def row_data(design: Design, rows: Rows, selection: Selection, slab: Slab, cost: int) -> tuple[Array, dict[str, Any]]:
+    """The columns that can enter, and the data that every program on rows takes. ``cost`` is that of one model."""
+    columns, delta, log_omega = list_models(selection, cost)
+    return columns, {
+        "n": design.rows,
+        "p": len(columns),
+        "M": len(delta),
+        "delta": delta,
+        "log_omega": log_omega,
+        "x": design.take(columns, weighted=False).T,
+        "known_offset": rows.offset,
+        "learn_slab": int(slab.learned),
+        "typical_slab": slab.variance,
+        "slab_shape": slab.shape,
+        "slab_scale": slab.scale,
+    }
 
 
 def _glm_mode(full: Array, ridge: Array, start: Array, rows: Rows, family: Family) -> tuple[Array, Array, float]:
@@ -52,29 +70,18 @@ def glm_job(
     design: Design, family: Family, rows: Rows, intercept: float | None, selection: Selection, slab: Slab
 ) -> StanJob:
     """``intercept`` is a first value for it, or None if there is none."""
-    columns, delta, log_omega = list_models(selection, 8 * design.rows)
-    x, k, (y, weights, offset) = design.take(columns, weighted=False).T, len(columns), rows
+    columns, data = row_data(design, rows, selection, slab, 8 * design.rows)
+    x, k = data["x"], len(columns)
     full = np.column_stack([x, np.full(len(x), float(intercept is not None))])
     ridge = np.diag(np.append(np.full(k, 1 / slab.variance), 1e-8))
     find = _student_mode if family.linear else _glm_mode
     mode, curvature, scale = find(full, ridge, np.append(np.zeros(k), intercept or 0.0), rows, family)
     spread = np.sqrt(np.linalg.inv(curvature).diagonal())
-    data = {
+    data |= {
         "family": family.stan_code,
-        "n": len(x),
-        "p": k,
-        "M": len(delta),
-        "delta": delta,
-        "log_omega": log_omega,
-        "x": x,
-        "y": y,
-        "weights": weights,
-        "known_offset": offset,
+        "y": rows.y,
+        "weights": rows.weights,
         "has_intercept": int(intercept is not None),
-        "learn_slab": int(slab.learned),
-        "typical_slab": slab.variance,
-        "slab_shape": slab.shape,
-        "slab_scale": slab.scale,
         "centre": mode[:k],
         "spread": spread[:k],
         "intercept_centre": float(mode[k]),

@@ -11,8 +11,8 @@ from ...likelihoods.base import Family
 from ...likelihoods.cox import Cox
 from ...likelihoods.ordinal import GAP_RATE, Ordinal
 from ...runtime.compiled import Array
-from .glm import Rows
-from .run import StanJob, list_models
+from .glm import Rows, row_data
+from .run import StanJob
 
 
 def _cox(family: Cox) -> dict[str, Any]:
@@ -47,28 +47,13 @@ def ranks_job(
     selection: Selection,
     slab: Slab,
 ) -> StanJob:
-    n = design.rows
-    columns, delta, log_omega = list_models(
-        selection, n * max(len(family.sets.tie) // 4 if isinstance(family, Cox) else 0, 8)
-    )
+    program = str(family.stan_program)
+    cost = design.rows * max(len(family.sets.tie) // 4 if isinstance(family, Cox) else 0, 8)
+    columns, data = row_data(design, rows, selection, slab, cost)
     mode, parameters, spread = find_mode(columns, slab.variance)
-    data = {
-        "n": n,
-        "p": len(columns),
-        "M": len(delta),
-        "delta": delta,
-        "log_omega": log_omega,
-        "x": design.take(columns, weighted=False).T,
-        "known_offset": rows.offset,
-        "learn_slab": int(slab.learned),
-        "typical_slab": slab.variance,
-        "slab_shape": slab.shape,
-        "slab_scale": slab.scale,
-        "centre": mode[: len(columns)],
-        "spread": spread[: len(columns)],
-    }
+    data |= {"centre": mode[: len(columns)], "spread": spread[: len(columns)]}
     if isinstance(family, Cox):
-        return StanJob("cox", data | _cox(family), columns, ("slab_variance",), {})
+        return StanJob(program, data | _cox(family), columns, ("slab_variance",), {})
     assert isinstance(family, Ordinal)
     data |= _ordinal(family, rows, mode, parameters, spread)
-    return StanJob("ordinal", data, columns, ("intercept", "slab_variance"), {}, ("gap",) * (len(family.values) > 2))
+    return StanJob(program, data, columns, ("intercept", "slab_variance"), {}, ("gap",) * (len(family.values) > 2))
