@@ -33,6 +33,12 @@ _CHECKS: dict[str, Any] = {"accept_sparse": ["csc", "csr"], "dtype": "numeric"}
 class _Wrapper(BaseEstimator):
     random_state: Any
     _columns: pd.Index | None = None  # of a frame whose labels are not text, which scikit-learn does not keep
+    # What an estimator that was pickled before these parameters existed has for them.
+    temperature: float | str | None = None
+    checks, noise = True, "common"
+
+    def _keep(self, parameters: dict[str, Any]) -> None:
+        self.__dict__.update({name: value for name, value in parameters.items() if name != "self"})
 
     def _arguments(self) -> dict[str, Any]:
         """The estimator's parameters under the names that the functions use."""
@@ -56,6 +62,13 @@ class _Wrapper(BaseEstimator):
         names = getattr(self, "feature_names_in_", self._columns)
         return X if names is None or sparse.issparse(X) else pd.DataFrame(X, columns=names, copy=False)
 
+    def _with_rows(self, X: Any, rows: pd.Index | None, *related: Any) -> Any:
+        """``rows`` are X's own labels, which labelled clusters, times, weights and kinship must match."""
+        table = self._named(X)
+        if rows is None or all(own is None for own in related):
+            return table
+        return (table if isinstance(table, pd.DataFrame) else pd.DataFrame(table).add_prefix("x")).set_axis(rows)
+
     def _new(self, X: Any) -> Any:
         check_is_fitted(self)
         if isinstance(X, pd.DataFrame) and not hasattr(self, "feature_names_in_"):
@@ -72,9 +85,6 @@ class _Wrapper(BaseEstimator):
 
 class _Regression(_Wrapper):
     family: str
-    # What an estimator that was pickled before these parameters existed has for them.
-    temperature: float | str | None = None
-    checks = True
 
     def __init__(
         self,
@@ -92,21 +102,10 @@ class _Regression(_Wrapper):
         temperature: float | str | None = None,
         checks: bool = True,
     ) -> None:
-        self.prior, self.method, self.always = prior, method, always
-        self.fit_intercept, self.standardize, self.temperature, self.checks = (
-            fit_intercept,
-            standardize,
-            temperature,
-            checks,
-        )
-        self.chains, self.draws, self.tolerance = chains, draws, tolerance
-        self.random_state, self.n_jobs = random_state, n_jobs
+        self._keep(locals())
 
     def _fit(self, X: Any, y: Array, rows: pd.Index | None, **related: Any) -> None:
-        """``rows`` are X's own labels, which labelled clusters, times, weights and kinship must match."""
-        table = self._named(X)
-        if rows is not None and any(own is not None for own in related.values()):
-            table = (table if isinstance(table, pd.DataFrame) else pd.DataFrame(table).add_prefix("x")).set_axis(rows)
+        table = self._with_rows(X, rows, *related.values())
         arguments: dict[str, Any] = {"family": self.family} | self._arguments()
         self.result_ = fit = regress(table, y, **arguments, **related)
         # An estimator is often pickled, and carries only the data that its predictions need.
@@ -148,17 +147,19 @@ class SpikeSlabRegressor(RegressorMixin, _Regression):
         background: bool = False,
         adjusted_for: int = 0,
     ) -> None:
-        self.__dict__.update({name: value for name, value in locals().items() if name != "self"})
+        self._keep(locals())
 
     def fit(
         self, X: Any, y: Any, clusters: Any = None, time: Any = None, kinship: Any = None, sampling_weights: Any = None
     ) -> Self:
+        """Run ``regress``."""
         rows, (X, y) = _rows(X), self._validated(X, y, y_numeric=True, ensure_min_samples=2)
         self._fit(X, y, rows, clusters=clusters, time=time, kinship=kinship, sampling_weights=sampling_weights)
         self.coef_, self.intercept_ = self.result_.coef.to_numpy(copy=True), self.result_.intercept
         return self
 
     def predict(self, X: Any, clusters: Any = None, time: Any = None, kinship: Any = None) -> Array:
+        """As ``Fit.predict``."""
         X = self._new(X)
         return self.result_.predict(X, clusters=clusters, time=time, kinship=kinship)
 
@@ -169,6 +170,7 @@ class SpikeSlabClassifier(ClassifierMixin, _Regression):
     family = "binomial"
 
     def fit(self, X: Any, y: Any, clusters: Any = None, time: Any = None, sampling_weights: Any = None) -> Self:
+        """Run ``regress`` with ``family="binomial"``."""
         rows, (X, y) = _rows(X), self._validated(X, y, ensure_min_samples=2)
         check_classification_targets(y)
         if (kind := type_of_target(y, input_name="y")) != "binary":
@@ -179,11 +181,13 @@ class SpikeSlabClassifier(ClassifierMixin, _Regression):
         return self
 
     def predict_proba(self, X: Any, clusters: Any = None, time: Any = None) -> Array:
+        """The posterior mean of each class's probability."""
         X = self._new(X)
         probability = self.result_.predict(X, clusters=clusters, time=time)
         return np.column_stack([1 - probability, probability])
 
     def predict(self, X: Any, clusters: Any = None, time: Any = None) -> Array:
+        """The more probable class."""
         chosen = self.predict_proba(X, clusters, time).argmax(axis=1)
         return self.classes_[chosen]
 
@@ -210,19 +214,17 @@ class SpikeSlabGraph(_Wrapper):
         tolerance: float = 0.03,
         random_state: Any = None,
         n_jobs: int | None = None,
+        temperature: float | str | None = None,
+        checks: bool = True,
     ) -> None:
-        self.prior, self.method, self.rule = prior, method, rule
-        self.chains, self.draws, self.tolerance, self.random_state, self.n_jobs = (
-            chains,
-            draws,
-            tolerance,
-            random_state,
-            n_jobs,
-        )
+        self._keep(locals())
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        X = self._validated(X, ensure_min_samples=2, ensure_min_features=2)
-        self.result_, self.location_ = graph(self._named(X), **self._arguments()), np.ravel(X.mean(axis=0))
+    def fit(self, X: Any, y: Any = None, clusters: Any = None, time: Any = None) -> Self:
+        """Run ``graph``."""
+        rows, X = _rows(X), self._validated(X, ensure_min_samples=2, ensure_min_features=2)
+        table = self._with_rows(X, rows, clusters, time)
+        self.result_ = graph(table, **self._arguments(), clusters=clusters, time=time)
+        self.location_ = np.ravel(X.mean(axis=0))
         for name in ("edge_probability", "precision", "partial_correlation"):
             setattr(self, f"{name}_", getattr(self.result_, name).to_numpy(copy=True))
         return self
@@ -251,17 +253,13 @@ class SpikeSlabPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Wrapper):
         tolerance: float = 0.02,
         random_state: Any = None,
         n_jobs: int | None = None,
+        noise: str = "common",
+        checks: bool = True,
     ) -> None:
-        self.n_components, self.method, self.prior, self.scale = n_components, method, prior, scale
-        self.chains, self.draws, self.tolerance, self.random_state, self.n_jobs = (
-            chains,
-            draws,
-            tolerance,
-            random_state,
-            n_jobs,
-        )
+        self._keep(locals())
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        """Run ``sparse_pca``."""
         X = self._validated(X, ensure_min_samples=3, ensure_min_features=2)
         self.result_ = result = sparse_pca(self._named(X), **self._arguments())
         self.components_, self.pip_ = result.loadings.to_numpy(copy=True).T, result.pip.to_numpy(copy=True).T
@@ -270,6 +268,7 @@ class SpikeSlabPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Wrapper):
         return self
 
     def transform(self, X: Any) -> Array:
+        """The rows' scores."""
         X = self._new(X)
         return self.result_.transform(X)
 

@@ -29,7 +29,9 @@ CHECKS = [
     "limit",
     "variational",
     "graph",
+    "edges",
     "pca",
+    "components",
 ]
 
 

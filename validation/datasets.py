@@ -107,3 +107,15 @@ def stock_returns() -> pd.DataFrame:
 def spiked(rng: np.random.Generator, n: int, theta: np.ndarray) -> np.ndarray:
     """Rows with covariance θ'θ + I, for (components, p) loadings."""
     return rng.standard_normal((n, len(theta))) @ theta + rng.standard_normal((n, theta.shape[1]))
+
+
+def unequal_component(rng: np.random.Generator) -> np.ndarray:
+    """200 rows of 300 columns with lognormal spreads, of which the first eight have loadings of 0.8."""
+    noise = rng.standard_normal((200, 300)) * np.exp(0.4 * rng.standard_normal(300))
+    return noise + np.outer(rng.standard_normal(200), 0.8 * (np.arange(300) < 8))
+
+
+def separate_noise(rng: np.random.Generator, dof: int, *shape: int) -> np.ndarray:
+    """Variances from the prior of ``noise="separate"``, with a typical one of 1."""
+    alike = rng.random(shape) < 0.5
+    return np.where(alike, dof / rng.gamma(dof, size=shape), 0.05 / rng.gamma(0.5, size=shape))

@@ -8,6 +8,7 @@ import numpy as np
 
 from stanspike.mcmc.general import expansion
 from stanspike.mcmc.proposals import Tuner
+from stanspike.mcmc.spiked import noise
 from stanspike.mcmc.terms.tuning import TermTuner
 from stanspike.reference import exact
 
@@ -24,13 +25,13 @@ def wrong_acceptance_ratio(factor: float = 4.0) -> AbstractContextManager[Any]:
     return mock.patch.object(Tuner, "_build", faulty)
 
 
-def wrong_correction(noise: float = 0.5) -> AbstractContextManager[Any]:
+def wrong_correction(variance: float = 0.5) -> AbstractContextManager[Any]:
     """Leaps are proposed from a narrower quadratic than the one that their acceptance ratio allows for."""
     expand = expansion.expand
 
     def faulty(*arguments: Any) -> Any:
         model = (quadratic := expand(*arguments)).model
-        return quadratic._replace(model=model._replace(response=model.response._replace(noise=noise)))
+        return quadratic._replace(model=model._replace(response=model.response._replace(noise=variance)))
 
     return mock.patch.object(expansion, "expand", faulty)
 
@@ -45,3 +46,8 @@ def wrong_family_move(coin: float = 0.05) -> AbstractContextManager[Any]:
     """Dropping a term with its parents tosses fair coins, but its ratio allows for ones that land so seldom."""
     schedule = TermTuner.schedule
     return mock.patch.object(TermTuner, "schedule", lambda *own: schedule(*own)._replace(toss=float(np.log(coin))))
+
+
+def wrong_noise_prior(shape: float = 10.0) -> AbstractContextManager[Any]:
+    """The columns whose noise should be free are held near the typical one."""
+    return mock.patch.multiple(noise, FREE_SHAPE=shape, FREE_RATE=shape)

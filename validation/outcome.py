@@ -1,12 +1,16 @@
 """What a study reports, and small tools for making it."""
 
+import functools
+import multiprocessing
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from scipy import stats
 
 import stanspike as ss
 from stanspike.core.design import Design
@@ -55,6 +59,21 @@ def quietly(function: Any, *arguments: Any, **options: Any) -> Any:
     """For fits whose verdict is read from the result, or that are short on purpose."""
     with warnings.catch_warnings(action="ignore", category=ss.StanspikeWarning):
         return function(*arguments, **options)
+
+
+@functools.cache
+def _pool() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"))
+
+
+def spread_out(function: Any, jobs: list[tuple[Any, ...]]) -> list[Any]:
+    """``function(*job)`` for each, on every core. The deliberate faults do not reach those processes."""
+    return list(_pool().map(function, *zip(*jobs, strict=True), chunksize=1 + len(jobs) // 200))
+
+
+def plausible(count: Any, total: Any, rate: float, quick: bool) -> bool:
+    """At most this rate; or, in a quick study, not clearly above it."""
+    return bool(np.all(count <= (stats.binom.ppf(0.999, total, rate) if quick else rate * total + 1e-9)))
 
 
 def paper_fit(X: np.ndarray, y: np.ndarray, prior: ss.Prior, **options: Any) -> ss.Fit:

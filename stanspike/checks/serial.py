@@ -21,7 +21,7 @@ def _reach(values: Array) -> int:
     return reach
 
 
-def _autocorrelations(values: Array, lags: int) -> Array:
+def autocorrelations(values: Array, lags: int) -> Array:
     size = 1 << (values.shape[-1] + lags).bit_length()
     sums = np.fft.irfft(np.abs(np.fft.rfft(values, size)) ** 2, size)
     return sums[..., 1 : lags + 1] / np.maximum(sums[..., :1], 1e-300)
@@ -92,10 +92,10 @@ def _series(case: Case, name: str, order: Array) -> Finding:
     if not reach or _sorted_by_response(case, order):
         return Finding(rho)
     lags = min(4 * reach + 4, len(values) // 4)
-    taper = np.minimum(2 - 2 * np.arange(lags) / lags, 1) * _autocorrelations(values, lags)
+    taper = np.minimum(2 - 2 * np.arange(lags) / lags, 1) * autocorrelations(values, lags)
     if 1 + 2 * np.abs(taper).sum() <= AT_RISK and abs(rho) < 0.3:
         return Finding(rho)  # whatever the columns, whose autocorrelations are at most 1
-    inflation = 1 + 2 * _autocorrelations(w.loads[:, order], lags) @ taper
+    inflation = 1 + 2 * autocorrelations(w.loads[:, order], lags) @ taper
     if not (inflation > AT_RISK).any() and abs(rho) < 0.3:
         return Finding(rho)
     if "time" in case.given:

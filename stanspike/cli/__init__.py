@@ -14,6 +14,10 @@ from . import check, compile, demo, finemap, graph, options, pca, predict, regre
 
 _FLAGS = {
     "scale=True": "--scale",
+    "normal_scores=True": "--normal-scores",
+    "as cov=": "with --covariance",
+    "as n=": "as --n",
+    "with n=": "and --n ",
     "keep_ambiguous=True": "--keep-ambiguous",
     "its panel_size": "its --panel-size",
     "with columns=": "with --columns",
@@ -32,8 +36,8 @@ def _as_flag(match: re.Match[str]) -> str:
 
 def _in_flags(message: Any) -> str:
     """The library's advice, with its arguments spelled as flags."""
-    text = re.sub(r"\b(missing|method|family|slab|runner|temperature)='(\w+)'", r"--\1 \2", str(message))
-    text = re.sub(r"\b(clusters|time|sampling_weights|adjusted_for)=('[^']*'|\d*)", _as_flag, text)
+    text = re.sub(r"\b(missing|method|family|slab|runner|temperature|noise|ordered)='(\w+)'", r"--\1 \2", str(message))
+    text = re.sub(r"\b(clusters|time|sampling_weights|adjusted_for|temperature)=('[^']*'|\d+\.\d+|\d*)", _as_flag, text)
     for argument, flag in _FLAGS.items():
         text = text.replace(argument, flag)
     return text

@@ -1,9 +1,11 @@
 """Find which columns of a table depend on each other, given all the rest."""
 
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 import stanspike as ss
 
+from ..runtime.errors import InputError
 from . import options, output, source
 
 
@@ -16,14 +18,38 @@ def configure(parser: ArgumentParser) -> None:
     group.add_argument(
         "--normal-scores", action="store_true", help="use normal quantiles of the ranks, for skewed data"
     )
+    group.add_argument(
+        "--ordered", choices=["indicators", "scores"], help="scores makes an ordered categorical one node"
+    )
+    group.add_argument(
+        "--levels",
+        type=options.names,
+        metavar="A,B",
+        help="orders each column that has only these labels, lowest first",
+    )
+    options.add_temperature(group)
+    options.add_checks(options.add_dependence(parser))
     options.add_prior(parser)
     options.add_cluster(options.add_run(parser), "nodes")
     options.add_output(parser).add_argument("--graphml", metavar="FILE", help="write the selected edges as GraphML")
 
 
+def _order(table: Any, levels: list[str]) -> None:
+    from ..frames.cells import labels
+
+    fitting = [name for name, own in table.items() if labels(own).dropna().isin(levels).all()]
+    if not fitting:
+        raise InputError("No column has only the labels that --levels lists.")
+    for name in fitting:
+        table[name] = source.in_order(table[name], levels)
+
+
 def run(arguments: Namespace) -> int:
     data = source.data_or_covariance(arguments, "Z")
     given = options.given(arguments, "family", "method", "rule", "normal_scores", "checkpoint", "missing")
+    given |= options.given(arguments, "ordered", "temperature", "checks")
+    if arguments.levels and "Z" in data:
+        _order(data["Z"].table, arguments.levels)
     with options.cluster(arguments.scheduler) as client:
         graph = ss.graph(**data, **given, **options.run(arguments), prior=options.prior(arguments), executor=client)
     if arguments.graphml:

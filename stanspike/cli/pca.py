@@ -17,13 +17,17 @@ def configure(parser: ArgumentParser) -> None:
     group.add_argument("--engine", help="for regression: gibbs (default), paper or a variational method")
     group.add_argument("--scale", action="store_true", help="divide each column by its standard deviation")
     group.add_argument("--no-center", action="store_false", dest="center")
+    group.add_argument("--noise", choices=["common", "separate"], help="one noise variance, or one for each column")
+    options.add_checks(group)
     options.add_prior(parser)
     options.add_run(parser)
     options.add_output(parser, selection=False)
 
 
 def run(arguments: Namespace) -> int:
-    given = options.given(arguments, "n_components", "method", "engine", "scale", "center", "missing")
+    given = options.given(
+        arguments, "n_components", "method", "engine", "scale", "center", "missing", "noise", "checks"
+    )
     result = ss.sparse_pca(
         **source.data_or_covariance(arguments, "X"), **given, **options.run(arguments), prior=options.prior(arguments)
     )

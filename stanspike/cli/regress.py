@@ -49,14 +49,12 @@ def _groups(flags: list[str]) -> dict[str, list[str]]:
 
 
 def _ordered(response: Any, levels: list[str]) -> Any:
-    import pandas as pd
-
     from ..frames.cells import labels
     from ..likelihoods.base import refuse_where
 
     text = labels(response)
     refuse_where(text.notna() & ~text.isin(levels), response, "The response", "--levels does not list that")
-    return text.astype(pd.CategoricalDtype(list(dict.fromkeys(levels)), ordered=True))
+    return source.in_order(response, levels)
 
 
 def _settings(arguments: Namespace, frames: list[Any]) -> dict[str, Any]:

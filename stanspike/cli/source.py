@@ -5,7 +5,7 @@ from collections.abc import Collection
 from typing import Any
 
 from ..runtime.errors import InputError, suggestion
-from .options import names
+from .options import given, names
 
 
 def add_file(parser: ArgumentParser) -> Any:
@@ -53,6 +53,14 @@ def located(frame: Any, roles: dict[str, str]) -> dict[str, str]:
     return {role: require(frame, [name], f"--{role.replace('_', '-')}")[0] for role, name in roles.items()}
 
 
+def in_order(column: Any, levels: list[str]) -> Any:
+    import pandas as pd
+
+    from ..frames.cells import labels
+
+    return labels(column).astype(pd.CategoricalDtype(list(dict.fromkeys(levels)), ordered=True))
+
+
 def read_file(arguments: Namespace, categorical: Collection[str] = (), unused: Collection[str] = ()) -> Any:
     from ..tables import Hints, read_table
 
@@ -97,16 +105,19 @@ def read_kinship(path: str, frames: list[Any]) -> Any:
 
 
 def data_or_covariance(arguments: Namespace, key: str) -> dict[str, Any]:
-    """The table as the argument ``key``, or as ``cov`` and ``n``."""
+    """The table as the argument ``key``, or as ``cov`` and ``n``; and the columns that mark its clusters or times."""
+    from ..frames.dataset import WithMarkers
+
+    roles = given(arguments, "clusters", "time")
     if not arguments.covariance and arguments.n is None:
-        frame = read(arguments)[0]
+        frame, aside = read(arguments, roles.values())
         if frame.shape[0] == frame.shape[1] and (frame.to_numpy() == frame.to_numpy().T).all():
             raise InputError("The table is a symmetric matrix, not rows of data. Add --covariance and --n.")
-        return {key: frame}
+        return {key: WithMarkers(frame, aside), **located(frame, roles)}
     frame = read_file(arguments)
     if frame.shape[1] == len(frame) + 1:  # the first column labels the rows
         frame = frame.set_index(frame.columns[0])
     if frame.shape[1] == len(frame) and set(frame.index) != set(frame.columns):
         frame.index = frame.columns
     exclude = require(frame, arguments.exclude, "--exclude")
-    return {"cov": frame.drop(index=exclude, columns=exclude, errors="ignore"), "n": arguments.n}
+    return {"cov": frame.drop(index=exclude, columns=exclude, errors="ignore"), "n": arguments.n, **roles}

@@ -22,6 +22,7 @@ class SpikedData:
     dof: float
     centred: bool  # whether the rows sum to zero, so that one of them is redundant
     components: int
+    units: Array | None = None  # if the columns were standardized for the engine: the variances that they had
 
     @cached_property
     def total(self) -> float:
@@ -68,9 +69,39 @@ class SpikedData:
             linked[members[:, 0]] = inverse[:, 0, 0]
             loadings = np.abs(design.cross(self.scores))
             loadings /= np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), 1e-300)
-            rankings = (design.diagonal, loadings.max(axis=0), linked)
+            rankings = (design.diagonal if self.units is None else self.units, loadings.max(axis=0), linked)
             columns = np.unique([columns[np.argsort(-own[columns], kind="stable")[:_POOL]] for own in rankings])
         return columns, design.block(columns) / self.dof
+
+    def _seeds(self, covariance: Array) -> list[int]:
+        """A few columns of the pool that stand out, each unlike the earlier ones.
+
+        Standardized columns cannot stand out by their variance, and their few real correlations would drown in the sum
+        of the others. So they count only those beyond chance, and the two that varied most are tried as well.
+        """
+        squares, seeds = (covariance - np.eye(len(covariance))) ** 2, list[int]()
+        if self.units is not None:
+            squares = np.maximum(squares - 2 * np.log(len(squares)) / self.dof, 1e-3 * squares)
+            seeds += np.argsort(-self.units[self.pool[0]])[:2].tolist()
+        energy, variances = squares.sum(axis=1), covariance.diagonal()
+        for _ in range(6):
+            seeds.append(seed := int(energy.argmax()))
+            energy[covariance[seed] ** 2 > 0.1 * variances * variances[seed]] *= 0.1
+        return seeds
+
+    def _gains(self, covariance: Array, members: Array, variances: Array) -> tuple[Array, Array]:
+        """What each component adds to the log likelihood, and its ‖θ‖². Standardized members have less noise than the
+        other columns, by as much as they have in common.
+        """
+        if self.units is None:
+            variances = np.maximum(variances, 1)
+            return self.dof / 2 * (variances - 1 - np.log(variances)), variances - 1
+        sizes = np.maximum(members.sum(axis=1), 2)
+        means = np.maximum(members @ covariance.diagonal() / sizes, 1e-9)
+        variances = np.clip(variances, means, 0.999 * sizes * means)
+        noise = (sizes * means - variances) / (sizes - 1)
+        gains = np.log(means / variances) + (sizes - 1) * np.log(means / noise)
+        return self.dof / 2 * gains * (members.sum(axis=1) > 1), np.maximum(variances - noise, 0)
 
     def sparse_start(self, strictness: float = 1.0, rng: Rng | None = None) -> Array:
         """(components, p) loadings θ by thresholded power iteration and deflation.
@@ -82,23 +113,17 @@ class SpikedData:
         covariance, result = covariance / self.noise, np.zeros((self.components, self.design.p))
         price = np.log(max(self.design.p, self.dof**0.5, 3))
         for k in range(self.components):
-            energy = ((covariance - np.eye(len(columns))) ** 2).sum(axis=1)
-            seeds = []
-            for _ in range(6):  # each unlike the earlier ones
-                seeds.append(energy.argmax())
-                energy[covariance[seeds[-1]] ** 2 > 0.1 * covariance.diagonal() * covariance[seeds[-1], seeds[-1]]] *= (
-                    0.1
-                )
+            seeds = self._seeds(covariance)
             starts = np.vstack([covariance[seeds], np.ones(len(columns)) @ covariance])
             for _ in range(10):
                 starts[-1] = covariance @ starts[-1] / max(np.abs(starts[-1]).max(), 1e-300)
             starts[:-1] = np.eye(len(columns))[seeds]
             vectors, variances = _thresholded_power(covariance, starts, strictness**2 * 2 * price / self.dof)
-            variances = np.maximum(variances, 1)
-            gains = self.dof / 2 * (variances - 1 - np.log(variances)) - price * ((vectors != 0).sum(axis=1) + 1)
+            gains, signals = self._gains(covariance, vectors != 0, variances)
+            gains -= price * ((vectors != 0).sum(axis=1) + 1)
             best = (gains + (0 if rng is None else rng.gumbel(0, 8, len(gains)) * (gains > 0))).argmax()
             if gains[best] > 0:
-                theta = vectors[best] * np.sqrt(variances[best] - 1)
+                theta = vectors[best] * np.sqrt(signals[best])
                 result[k, columns] = theta * np.sqrt(self.noise)
                 covariance = covariance - np.outer(theta, theta)
         return result

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError, check_positive, listing
-from .dataset import Dataset, prepare
+from .dataset import Dataset, WithMarkers, prepare, take_named
 from .labels import only_counts, positions
 from .schema import Schema, as_table
 
@@ -92,14 +92,35 @@ def sample_size(n: Any) -> float:
     return float(n)
 
 
-def data_or_covariance(X: Any, cov: Any, n: Any, missing: str, what: str) -> tuple[Dataset, float | None]:
-    """The table and None; or X'X, taken as (n − 1)·cov, and n."""
+def _refuse_matrix(X: Any, what: str) -> None:
+    """Rows of data are never symmetric, with correlations between −1 and 1, by chance."""
+    table = as_table(X.table if isinstance(X, WithMarkers) else X, what)
+    if not 0 <= table.shape[1] - table.shape[0] <= 1 or table.shape[0] < 2 or hasattr(table, "toarray"):
+        return
+    if isinstance(table, pd.DataFrame):
+        table = table.select_dtypes("number").to_numpy(float, na_value=np.nan)
+    if table.shape[0] != table.shape[1] or not (table.diagonal() > 0).all() or not np.isfinite(table).all():
+        return
+    root = np.sqrt(table.diagonal(), dtype=float)
+    scaled = table / root / root[:, None]
+    if np.abs(scaled - scaled.T).max() < 1e-3 and np.abs(scaled).max() < 1.001 and (table % 1 != 0).any():
+        kind = "correlation" if np.allclose(root, 1) else "covariance"
+        raise InputError(
+            f"{what} is a {kind} matrix, not rows of data. Give it as cov=, with the number of observations as n=."
+        )
+
+
+def data_or_covariance(
+    X: Any, cov: Any, n: Any, missing: str, what: str, vectors: dict[str, Any] | None = None
+) -> tuple[Dataset, float | None]:
+    """The table and None; or X'X, taken as (n − 1)·cov, and n. ``vectors`` may name columns of the table."""
     if (X is None) == (cov is None):
         raise InputError(f"Give either the data {what} or cov= with n=.")
     if cov is None:
+        _refuse_matrix(X, what)
         if n is not None:
             raise InputError(f"n goes with cov=; for the data {what} it is the number of rows.")
-        data = prepare(X, {}, missing, what=what)
+        data = prepare(*take_named(X, vectors or {}), missing, what=what)
     else:
         n, data = sample_size(n), checked_matrix(cov, "cov")
         data.values *= n - 1

@@ -34,6 +34,9 @@ def take_named(X: Any, vectors: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     names = {role: name for role, name in vectors.items() if isinstance(name, str)}
     if not names:
         return X, vectors
+    if type(X) is WithMarkers:
+        table, vectors = take_named(X.table, vectors)
+        return WithMarkers(table, X.markers), vectors
     table = as_table(X, "X")
     for role, name in names.items():
         if name not in (known := getattr(table, "columns", [])):
@@ -65,6 +68,10 @@ class Dataset:
     def labels(self) -> list[str] | None:
         rows, framed, kept = self.source
         return [str(own) for own in rows[kept]] if framed else None
+
+    def row_name(self, position: int) -> str:
+        rows, _, kept = self.source
+        return cells.place(pd.Series(0, rows[kept]), position)
 
     def notice(self, sentence: str) -> None:
         self.notices.append(sentence)

@@ -20,7 +20,7 @@ from .terms import Termwise
 _MOST_LABELS = 30
 
 
-def _labels_and_dates(
+def labels_and_dates(
     data: Dataset, clusters: Array | None, termwise: Termwise | None
 ) -> tuple[list[Label], dict[str, Array]]:
     """Columns that might mark clusters, and the order of the rows by any column of dates."""
@@ -66,7 +66,7 @@ def check(
     r: Regression, data: Dataset, solved: Solved, given: set[str], termwise: Termwise | None
 ) -> dict[str, Finding]:
     names, rows, layout = data.schema.names if termwise is None else termwise.column_names, r.rows, r.rows.layout
-    labels, orders = _labels_and_dates(data, None if layout is None else layout.codes, termwise)
+    labels, orders = labels_and_dates(data, None if layout is None else layout.codes, termwise)
     assert solved.training is not None
     case = Case(
         solved.working(),

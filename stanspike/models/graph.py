@@ -5,24 +5,24 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse, special
 
-from ..core.design import Design
 from ..core.priors import Beta, Prior
 from ..frames.covariance import data_or_covariance
-from ..frames.dataset import Dataset, dense_columns
+from ..frames.dataset import Dataset, dense_columns, take_named
+from ..frames.ordered import is_ordered, with_scores
 from ..results.graph import RULES, Graph
-from ..results.verdict import Verdict
 from ..runtime.checkpoint import Checkpoint
-from ..runtime.compiled import Array
 from ..runtime.dispatch import run_parts
 from ..runtime.errors import InputError, check_choice, check_count, listing
 from ..runtime.files import PathLike
 from ..runtime.settings import Settings
 from ..runtime.threads import single_threaded_blas
 from .assembly import checked_prior, named_prior
-from .methods import VARIATIONAL, method_options
-from .nodewise.nodes import CODEC, DRAWS_KEPT, Job, Node
+from .methods import method_options
+from .nodewise.checking import check_graph
+from .nodewise.combining import combine
+from .nodewise.nodes import CODEC, Job
+from .nodewise.rows import Treatment, shared_rows
 
 MOST_NODES = 20_000
 
@@ -50,6 +50,11 @@ def graph(
     executor: Any = None,
     checkpoint: PathLike | None = None,
     template: int | None = None,
+    clusters: Any = None,
+    time: Any = None,
+    temperature: float | str | None = None,
+    ordered: str = "indicators",
+    checks: bool = True,
 ) -> Graph:
     """Find which variables depend on each other given all the rest, by regressing each on the others.
 
@@ -72,18 +77,41 @@ def graph(
         Where nodes run; by default on ``n_jobs`` threads. The result is the same.
     checkpoint : folder, optional
         Finished nodes are kept here, and are not redone when the same call is made again.
+    clusters, time : array of shape (n,) or the name of a column, optional
+        Each column is first freed of its own level in each cluster, or of its own past. An Ising model gets a
+        temperature instead.
+    temperature : float or "auto", optional
+        Sample each node's ℓ/T. ``"auto"`` allows for rows that vary more than others in many columns at once.
+    ordered : {"indicators", "scores"}
+        An ordered categorical becomes a node for each level but the first, or one node of its levels' positions.
 
     The other parameters are those of ``regress``, and apply to each node.
+
+    Returns
+    -------
+    Graph
+        If ``trusted`` is false, a warning has said why. After Ctrl-C it holds the nodes that had finished.
     """
     check_choice("family", family, ("gaussian", "binomial"))
     check_choice("rule", rule, RULES)
     options = method_options(method, template=None if template is None else check_count("template", template, 0))
     settings = Settings.checked(chains, draws, tolerance, max_steps, seed, n_jobs, progress)
+    vectors, asked = (
+        {"clusters": clusters, "time": time},
+        Treatment(family, bool(normal_scores), bool(intercept), bool(standardize), temperature),
+    )
+    if isinstance(temperature, str):
+        check_choice("temperature, if not a number,", temperature, ["auto"])
     if cov is not None and (normal_scores or family != "gaussian"):
         raise InputError("normal_scores and family='binomial' need the data, not a covariance matrix.")
+    if cov is not None and (clusters is not None or time is not None or temperature == "auto"):
+        raise InputError("clusters, time and temperature='auto' need the data, not a covariance matrix.")
     if normal_scores and family != "gaussian":
         raise InputError("normal_scores is for the Gaussian family.")
-    data, count = data_or_covariance(Z, cov, n, missing, "Z")
+    if check_choice("ordered", ordered, ("indicators", "scores")) == "scores" and Z is not None:
+        Z, vectors = take_named(Z, vectors)
+        Z = with_scores(Z, "Z")
+    data, count = data_or_covariance(Z, cov, n, missing, "Z", vectors)
     p, prior = data.values.shape[1], checked_prior(prior)
     if p > MOST_NODES:
         raise InputError(f"A graph holds several p × p matrices, and takes at most {MOST_NODES:,} columns, not {p:,}.")
@@ -103,26 +131,38 @@ def graph(
             "draws": draws,
             "tolerance": tolerance,
             "max_steps": max_steps,
+            "temperature": temperature,
+            **_vector_digests(data),
             **options,
         }
         store = Checkpoint(checkpoint, CODEC, run, settings.seed, seed is not None)
         settings = replace(settings, seed=store.seed)
     with single_threaded_blas():
-        matrix, scale, count = _shared(data, count, family, normal_scores, intercept, standardize, settings.threads)
+        rows = shared_rows(data, count, asked, settings.threads)
+        design, whole = rows.design, count is not None or family == "binomial"
         job = Job(
-            matrix,
-            scale,
-            count,
-            data.schema.names,
-            family,
-            method,
-            prior,
-            bool(intercept),
-            bool(standardize),
-            replace(settings, threads=1, progress=False),
-            options,
+            matrix=data.values if whole else design.products(np.arange(p)),
+            scale=np.ones(p) if family == "binomial" else design.scale,
+            n=design.n,
+            temperatures=np.maximum(
+                rows.repeats, rows.temperature, where=rows.repeats > 1, out=np.full(p, rows.temperature)
+            ),
+            names=data.schema.names,
+            family=family,
+            method=method,
+            prior=prior,
+            intercept=asked.intercept,
+            standardize=asked.standardize,
+            settings=replace(settings, threads=1, progress=False),
+            options=options,
         )
-        result = _combine(run_parts(job, p, store, executor, settings, "Nodes"), job, data, rule)
+        nodes = run_parts(job, p, store, executor, settings, "Nodes", partial=True)
+        info = {"n": job.n, "seed": settings.seed, "family": family, "chains": settings.chains}
+        notes = data.notices + _ordered_notes(data, ordered) + rows.notes
+        result = combine(nodes, job, rule, notes, info | {"temperature": rows.temperature})
+        if checks and result.finished:
+            directed, probability = result._directed, RULES[rule](result._directed, result._directed.T)
+            result._verdict.findings = check_graph(directed, probability, data, rows, asked) if design.rows else {}
     result._verdict.announce()
     return result
 
@@ -134,73 +174,18 @@ def _digest(data: Dataset) -> str:
     return digest.hexdigest()
 
 
-def _shared(
-    data: Dataset, n: float | None, family: str, normal_scores: bool, intercept: bool, standardize: bool, threads: int
-) -> tuple[Array, Array, float]:
-    """The matrix that every node reads, its columns' scales, and n."""
-    p = data.values.shape[1]
-    if n is not None:
-        design = Design.from_gram(data.values, n, standardize)
-        data.notice_constant(design)
-        return data.values, design.scale, n
-    if family == "binomial":
-        values = dense_columns(data.values, np.arange(p))
-        low, high = values.min(axis=0), values.max(axis=0)
-        for i, j in np.argwhere((values != low) & (values != high))[:1]:
-            raise InputError(
-                f"Column {data.schema.names[j]!r} is {values[i, j]:g} in row {i}, besides {low[j]:g} and "
-                f"{high[j]:g}; family='binomial' needs two values in each column."
-            )
-        data.values = np.ascontiguousarray(values > low, dtype=np.int8)
-        return data.values, np.ones(p), data.design(None, intercept, standardize, threads).n
-    if normal_scores:
-        from scipy.stats import rankdata
-
-        ranks = rankdata(dense_columns(data.values, np.arange(p)), axis=0)
-        data.values = special.ndtri((ranks - 0.5) / len(ranks))
-    design = data.design(None, intercept, standardize, threads)
-    return design.products(np.arange(p)), design.scale, design.n
+def _vector_digests(data: Dataset) -> dict[str, str | None]:
+    """None for one that was not given, as in a checkpoint from before there were any."""
+    texts = {name: "\0".join(map(str, own)) for name, own in data.vectors.items()}
+    return {"clusters": None, "time": None} | {
+        name: hashlib.sha256(own.encode()).hexdigest() for name, own in texts.items()
+    }
 
 
-def _combine(nodes: list[Node], job: Job, data: Dataset, rule: str) -> Graph:
-    """Node i's coefficient for j, times σ_j / σ_i, is its estimate of their partial correlation."""
-    p, noise = len(nodes), np.array([node.noise for node in nodes])
-
-    def correlations(columns: list[Array], values: list[Array]) -> tuple[Array, Array, Array]:
-        i, j = np.repeat(np.arange(p), [len(own) for own in columns]), np.concatenate(columns).astype(np.int64)
-        return i, j, np.clip(np.concatenate(values) * np.sqrt(noise[j] / noise[i]), -1, 1)
-
-    i, j, values = correlations([node.mean_columns for node in nodes], [node.mean_values for node in nodes])
-    mean = sparse.csr_array((values / 2, (i, j)), shape=(p, p))
-    i, j, values = correlations([node.draw_columns for node in nodes], [node.draw_values for node in nodes])
-    pairs, which = np.unique(np.minimum(i, j) * p + np.maximum(i, j), return_inverse=True)
-    rows = np.concatenate([node.draw_rows for node in nodes]) + DRAWS_KEPT * (i > j)
-    draws = sparse.csr_array((values.astype(np.float32), (rows, which)), shape=(2 * DRAWS_KEPT, len(pairs)))
-    reasons = [str(node.doubt) for node in nodes]
-    failed = [k for k in range(p) if reasons[k]]
-    doubts = [
-        f"{len(failed)} of {p} nodes did not converge: {listing(job.names[k] for k in failed)}. "
-        f"For {job.names[k]!r}: {reasons[k]}"
-        for k in failed[:1]
-    ]
-    approximate = job.method in VARIATIONAL
-    verdict = Verdict(
-        job.method,
-        doubts,
-        data.notices,
-        True,
-        approximate,
-        {"n": job.n, "seed": job.settings.seed, "family": job.family},
-    )
-    return Graph.build(
-        verdict,
-        job.names,
-        rule,
-        np.array([node.pip for node in nodes]),
-        sparse.csr_array(mean + mean.T),
-        noise,
-        np.array([node.mcse for node in nodes]),
-        reasons,
-        pairs,
-        draws,
-    )
+def _ordered_notes(data: Dataset, ordered: str) -> list[str]:
+    wide = [name for name, levels in data.schema.levels.items() if len(levels) > 2]
+    if ordered == "scores":
+        return [f"These categorical columns have no order, so each became several nodes: {listing(wide)}."] * bool(wide)
+    names = [name for name in wide if is_ordered(data.markers[name])]
+    note = f"These ordered columns each became several nodes: {listing(names)}. ordered='scores' makes each one node."
+    return [note] * bool(names)

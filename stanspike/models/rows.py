@@ -69,29 +69,8 @@ class Rows:
             raise InputError("sampling_weights put nearly all the weight on one or two rows.")
         if rows.multiplicity is not None and not rows.multiplicity.any():
             raise InputError("trials is 0 in every row that has any weight.")
-        rows._read_layout(data)
+        rows.layout, rows.labels, rows.clock = read_layout(data, singletons=rows.relative is not None)
         return rows
-
-    def _read_layout(self, data: Dataset) -> None:
-        codes = times = None
-        if "clusters" in data.vectors:
-            codes, self.labels = coded(data.vectors["clusters"])
-            if len(self.labels) < 2:
-                raise InputError(f"clusters has one label, {self.labels[0]!r}, in every row; it needs at least two.")
-            if len(self.labels) == len(codes) and self.relative is None:
-                raise InputError("clusters has a different label in every row, so no rows share one.")
-        if "time" in data.vectors:
-            times, self.clock = read_times(series := data.vectors["time"], "time")
-            layout = Layout(codes, times)
-            for k in np.flatnonzero(layout.gaps == 0)[:1]:
-                a, b = layout.order[k - 1 : k + 1]
-                advice = " If there are several series, label them with clusters=." * (codes is None)
-                raise InputError(
-                    f"time is {cells.label(series.iloc[a])} in both {cells.place(series, a)} and "
-                    f"{cells.place(series, b)} of one series.{advice}"
-                )
-        if codes is not None or times is not None:
-            self.layout = Layout.of(codes, times)
 
     @property
     def scaling(self) -> Array | None:
@@ -102,6 +81,28 @@ class Rows:
     def multiplicity(self) -> Array | None:
         """How many observations each row stands for; None if one each."""
         return self.scaling if self.trials is None else self.trials * (1 if self.scaling is None else self.scaling)
+
+
+def read_layout(data: Dataset, singletons: bool = False) -> tuple[Layout | None, list[str] | None, str | None]:
+    """Where the rows lie, the clusters' labels and the times' clock. With ``singletons``, no two need share a label."""
+    codes = times = labels = clock = None
+    if "clusters" in data.vectors:
+        codes, labels = coded(data.vectors["clusters"])
+        if len(labels) < 2:
+            raise InputError(f"clusters has one label, {labels[0]!r}, in every row; it needs at least two.")
+        if len(labels) == len(codes) and not singletons:
+            raise InputError("clusters has a different label in every row, so no rows share one.")
+    if "time" in data.vectors:
+        times, clock = read_times(series := data.vectors["time"], "time")
+        layout = Layout(codes, times)
+        for k in np.flatnonzero(layout.gaps == 0)[:1]:
+            a, b = layout.order[k - 1 : k + 1]
+            advice = " If there are several series, label them with clusters=." * (codes is None)
+            raise InputError(
+                f"time is {cells.label(series.iloc[a])} in both {cells.place(series, a)} and "
+                f"{cells.place(series, b)} of one series.{advice}"
+            )
+    return None if codes is None and times is None else Layout.of(codes, times), labels, clock
 
 
 def _weights(data: Dataset, name: str) -> Array | None:

@@ -28,6 +28,7 @@ def to_arviz(
     verdict: Verdict,
     p: int,
     dimension: str,
+    more: str = "to_arviz(variables='all') exports every one",
 ) -> Any:
     """An ``InferenceData`` below ArviZ 1.0 and a ``DataTree`` from it on, from (dimensions, values) by name by
     group.
@@ -45,7 +46,7 @@ def to_arviz(
         "method": verdict.method,
         "status": verdict.headline,
         "warnings": " ".join(verdict.doubts + verdict.misfits),
-        "variables": f"all {p}" if shown == p else f"{shown} of {p}; to_arviz(variables='all') exports every one",
+        "variables": f"all {p}" if shown == p else f"{shown} of {p}; {more}",
     }
     datasets = {}
     for group, contents in groups.items():

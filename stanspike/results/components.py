@@ -28,6 +28,7 @@ class Components(Result):
     _draws: Draws  # of unit loadings; variable j of component k is column k·p + j
     _center: Array
     _scale: Array
+    _noise: Array | None = None  # by column, if each has its own
 
     @property
     def _labels(self) -> pd.Index:
@@ -48,7 +49,15 @@ class Components(Result):
 
     @property
     def pip_mcse(self) -> pd.DataFrame:
+        """Monte Carlo standard errors of ``pip``."""
         return self._frame(self._mcse)
+
+    @property
+    def noise_variance(self) -> pd.Series:
+        """The posterior mean of each column's noise variance, after any scaling. NaN for ``method="regression"``."""
+        common = np.mean(self._draws.scalars.get("noise_variance", np.nan))
+        values = common if self._noise is None else self._noise
+        return pd.Series(values, pd.Index(self._schema.names, name="variable"), name="noise_variance", copy=True)
 
     @property
     def explained_variance_ratio(self) -> pd.Series:
@@ -108,7 +117,7 @@ class Components(Result):
 
     def __repr__(self) -> str:
         lines = [
-            f"Sparse PCA ({self.method}): {self._verdict.headline}",
+            f"Sparse PCA ({self.method}{', separate noise' * (self._noise is not None)}): {self._verdict.headline}",
             f"n = {self.info['n']:g}, p = {len(self._pip)}",
         ]
         for (label, table), share, pip in zip(self._leading(8).items(), self._explained, self._pip.T, strict=True):

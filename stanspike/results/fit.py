@@ -88,6 +88,7 @@ class Fit(Selections):
 
     @property
     def family(self) -> str:
+        """The family's name; ``"custom"`` for a fit by ``sample``."""
         return "custom" if self._family is None else self._family.name
 
     @cached_property

@@ -13,7 +13,7 @@ from ..frames.labels import Name
 from ..runtime.compiled import Array
 from ..runtime.errors import check_choice
 from ..runtime.files import PathLike, atomic_write
-from . import plots, report, summaries
+from . import edge_draws, plots, report, summaries
 from .verdict import Result, Verdict
 
 RULES: dict[str, Any] = {"mean": lambda a, b: (a + b) / 2, "and": np.minimum, "or": np.maximum}
@@ -46,9 +46,9 @@ class Graph(Result):
     _shrinkage: float = 1.0
 
     @classmethod
-    def build(cls, *fields: Any) -> "Graph":
+    def build(cls, **fields: Any) -> "Graph":
         """Separate regressions need not fit together; if they do not, the precision's off-diagonal is shrunk evenly."""
-        graph = cls(*fields)
+        graph = cls(**fields)
         graph._shrinkage = min(1.0, (1 - _SMALLEST_EIGENVALUE) / max(_largest_eigenvalue(graph._partial), 0.5))
         if graph._shrinkage < 0.99:
             graph._verdict.notes.append(
@@ -58,6 +58,8 @@ class Graph(Result):
         return graph
 
     def _frame(self, values: Array) -> pd.DataFrame:
+        if not self.finished:
+            values = np.where(np.isnan(self._directed), np.nan, values)
         return pd.DataFrame(values, pd.Index(self._names), pd.Index(self._names), copy=False)
 
     def probabilities(self, rule: str) -> pd.DataFrame:
@@ -119,6 +121,7 @@ class Graph(Result):
         With a ``level``, the columns ``lower`` and ``upper`` give an interval for the partial correlation.
         """
         probability = np.triu(self.probabilities(rule or self._rule).to_numpy(), 1).ravel()
+        np.nan_to_num(probability, copy=False)
         chosen = summaries.discoveries(probability, fdr)
         (i, j), names = np.divmod(chosen, len(self._names)), pd.Index(self._names)
         table = pd.DataFrame(
@@ -132,6 +135,44 @@ class Graph(Result):
         if level is not None:
             table["lower"], table["upper"] = (end.to_numpy()[i, j] for end in self.partial_correlation_interval(level))
         return table
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """By check: whether it ``passed``, its ``statistic``, the ``variables`` and ``edges`` at risk, the
+        ``advice``.
+        """
+        findings = (self._verdict.findings or {}).values()
+        return super().checks.assign(edges=[[tuple(pair) for pair in own.edges] for own in findings])
+
+    def _flagged(self, edges: pd.DataFrame) -> pd.DataFrame:
+        """With the checks that put each edge at risk, if there are any."""
+        failed = {name: set(map(tuple, own.edges)) for name, own in self._verdict.failed.items()}
+        pairs = zip(edges["source"], edges["target"], strict=True)
+        flags = [", ".join(name for name, own in failed.items() if pair in own) for pair in pairs]
+        return edges.assign(**{"at risk": flags}) if any(flags) else edges
+
+    def _edge_draws(self, edges: Any) -> tuple[Array, list[Name], list[Name]]:
+        probability = RULES[self._rule](self._directed, self._directed.T)
+        i, j = edge_draws.chosen_pairs(edges, self._names, probability)
+        values = edge_draws.by_end(self._pair_draws, self._pairs, len(self._names), i, j, self.info.get("chains", 1))
+        values[:, :, np.isnan(probability[i, j])] = np.nan
+        return values, [self._names[k] for k in i], [self._names[k] for k in j]
+
+    def draws(self, edges: Any = None) -> pd.DataFrame:
+        """Draws of the partial correlations, which are 0 where the edge is absent: 256 from each end's regression.
+
+        Edges are drawn jointly only within one node's regression.
+
+        Parameters
+        ----------
+        edges : table from ``edges()``, or list of pairs of nodes, optional
+            By default all the pairs, or the 200 most probable if there are more.
+        """
+        return edge_draws.table(*self._edge_draws(edges))
+
+    def to_arviz(self, edges: Any = None, dimension: str = "edge") -> Any:
+        """``draws(edges)`` for ArviZ: ``partial_correlation`` and ``included``, by ``dimension`` and ``end``."""
+        return edge_draws.to_arviz(*self._edge_draws(edges), self._verdict, len(self._names), dimension)
 
     def to_networkx(self, fdr: float = 0.1) -> Any:
         """Every node, and ``edges(fdr)`` with their probability and partial correlation."""
@@ -175,7 +216,7 @@ class Graph(Result):
             strongest = edges.iloc[
                 np.lexsort([-edges["partial_correlation"].abs(), -edges["probability"].round(2)])[:10]
             ]
-            lines.append(strongest.to_string(index=False, float_format="{:.3f}".format))
+            lines.append(self._flagged(strongest).to_string(index=False, float_format="{:.3f}".format))
         return "\n".join(lines + [f"... and {len(edges) - 10} more"] * (len(edges) > 10) + self._verdict.lines())
 
     def __repr__(self) -> str:

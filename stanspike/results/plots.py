@@ -10,6 +10,7 @@ from ..runtime.errors import InputError
 
 BLUE, RED, GREY = "#2563a8", "#c2452d", "#9aa4af"
 _MOST_EDGES = 3000
+_MOST_NAMED = 60  # nodes
 
 
 def new_axes(ax: Any, width: float = 6.0, height: float = 3.2, **grid: Any) -> Any:
@@ -26,6 +27,19 @@ def text(name: Any) -> str:
     return (name if len(name) <= 28 else name[:27] + "…").replace("$", r"\$")
 
 
+def _layout(graph: Any) -> dict[Any, Any]:
+    """Springs push a graph's separate parts far apart and shrink each, which leaves no room for names."""
+    import networkx
+
+    place = networkx.spring_layout(graph, seed=0, iterations=200 if len(graph) < 500 else 50)
+    if len(graph) > _MOST_NAMED:
+        return place
+    steps = dict(networkx.shortest_path_length(graph))
+    apart = max(0.8 * np.sqrt(len(graph)), 0.6 * max(max(own.values()) for own in steps.values()), 2)
+    distances = {a: {b: own.get(b, apart) for b in graph} for a, own in steps.items()}
+    return networkx.kamada_kawai_layout(graph, distances, place)
+
+
 def network(edges: pd.DataFrame, ax: Any = None) -> Any:
     import networkx
     from matplotlib.collections import LineCollection
@@ -37,9 +51,9 @@ def network(edges: pd.DataFrame, ax: Any = None) -> Any:
         return ax
     strength = shown["partial_correlation"].abs() / max(shown["partial_correlation"].abs().max(), 1e-12)
     graph = networkx.from_pandas_edgelist(shown.assign(weight=0.1 + 4 * strength**2), edge_attr="weight")
-    place = networkx.spring_layout(graph, seed=0, iterations=200 if len(graph) < 500 else 50)
+    place = _layout(graph)
     lines = [(place[source], place[target]) for source, target in zip(shown["source"], shown["target"], strict=True)]
-    small = len(graph) <= 60
+    small = len(graph) <= _MOST_NAMED
     ax.add_collection(
         LineCollection(
             lines,
@@ -165,7 +179,7 @@ def residuals(picture: Any, ax: Any = None) -> Any:
     ax = new_axes(ax)
     ax.axhline(0, color="k", lw=0.6)
     ax.plot(picture.x, picture.y, "-" if picture.joined else ".", color=BLUE, lw=0.7, markersize=3)
-    ax.set(xlabel=picture.x_label[:60].replace("$", r"\$"), ylabel=picture.y_label)
+    ax.set(xlabel=picture.x_label[:60].replace("$", r"\$"), ylabel=picture.y_label[:40].replace("$", r"\$"))
     return ax
 
 

@@ -44,9 +44,10 @@ class Verdict:
     @property
     def misfits(self) -> list[str]:
         """For each failed check: what is wrong, the variables at risk, and what helps."""
+        at_risk = ([f"{a} – {b}" for a, b in own.edges] or own.variables for own in self.failed.values())
         return [
-            f"{own.problem} {f'At risk: {listing(own.variables)}. ' * bool(own.variables)}{own.advice}"
-            for own in self.failed.values()
+            f"{own.problem} {f'At risk: {listing(names)}. ' * bool(names)}{own.advice}"
+            for own, names in zip(self.failed.values(), at_risk, strict=True)
         ]
 
     @property
@@ -128,6 +129,7 @@ class Result(Saveable):
 
     @property
     def method(self) -> str:
+        """The method that made it."""
         return self._verdict.method
 
     @property

@@ -226,15 +226,22 @@ def solve_parts(job: Job, parts: list[int], executor: Any, threads: int) -> Gene
 
 
 def run_parts(
-    job: Job, count: int, store: Checkpoint | None, executor: Any, settings: Settings, what: str
+    job: Job, count: int, store: Checkpoint | None, executor: Any, settings: Settings, what: str, partial: bool = False
 ) -> list[Any]:
-    """Every part's result, in order, with a progress bar. Those in the checkpoint are not redone."""
+    """Every part's result, in order, with a progress bar. Those in the checkpoint are not redone.
+
+    If ``partial``, Ctrl-C returns the finished parts, with None for the others.
+    """
     done = {part: found for part in range(count) if store and (found := store.load(part)) is not None}
     results = solve_parts(job, [part for part in range(count) if part not in done], executor, settings.threads)
-    with progress_bar(settings.progress, what, count, initial=len(done)) as bar, closing(results):
-        for part, result in results:
-            done[part] = result
-            if store:
-                store.save(part, result)
-            bar.update()
-    return [done[part] for part in range(count)]
+    try:
+        with progress_bar(settings.progress, what, count, initial=len(done)) as bar, closing(results):
+            for part, result in results:
+                done[part] = result
+                if store:
+                    store.save(part, result)
+                bar.update()
+    except KeyboardInterrupt:
+        if not (partial and done):
+            raise
+    return [done.get(part) for part in range(count)]

@@ -11,6 +11,7 @@ from scipy import special
 import stanspike as ss
 from stanspike.cli import main
 from validation import datasets
+from validation.outcome import quietly
 
 Z, PRECISION = datasets.graph(np.random.default_rng(0), "band", 300, 8)
 TRUTH = (PRECISION != 0) & ~np.eye(8, dtype=bool)
@@ -116,6 +117,11 @@ def changed(i, j, value, both=True):
         ({"Z": FRAME[["a"]]}, "at least 2 columns"),
         ({"Z": FRAME, "family": "binomial"}, "Column 'a' .* two values"),
         ({"Z": FRAME, "executor": 4}, "executor must be"),
+        ({"Z": FRAME, "time": "day"}, "time names 'day'"),
+        ({"Z": FRAME, "time": np.arange(300) // 2}, "time is 0 in both"),
+        ({"Z": FRAME, "temperature": 200}, "less than three"),
+        ({"Z": FRAME, "ordered": "ranks"}, "ordered must be"),
+        ({"cov": FRAME.cov(), "n": 9, "clusters": range(8)}, "need the data"),
     ],
 )
 def test_refusals(arguments, message):
@@ -128,6 +134,48 @@ def test_unconverged_nodes_are_named():
         graph = ss.graph(FRAME, draws=10, seed=0)
     assert not graph.converged
     assert "too few" in graph.nodes.loc["b", "warning"]
+
+
+def test_an_ordered_column_can_be_one_node(tmp_path, capsys):
+    levels = ["never", "seldom", "often", "always"]
+    items = FRAME.iloc[:, :4].apply(pd.cut, bins=[-9, -0.8, 0, 0.8, 9], labels=levels)
+    plain = quietly(ss.graph, items, seed=0, tolerance=0.1)
+    assert len(plain.nodes) == 12
+    assert "ordered='scores' makes each one node" in plain.notes[0]
+    graph = ss.graph(items, ordered="scores", seed=0)
+    assert graph.edge_probability.equals(ss.graph(items.apply(lambda own: own.cat.codes), seed=0).edge_probability)
+    assert items["a"].dtype == "category"
+    items.to_csv(path := tmp_path / "items.csv", index=False)
+    assert main(["graph", str(path), "--ordered", "scores", "--levels", ",".join(levels), "--seed", "0"]) == 0
+    assert capsys.readouterr().out.strip() == repr(graph)
+    items.loc[0, "a"] = np.nan
+    with pytest.raises(ss.InputError, match="'a' has a missing value"):
+        ss.graph(items, ordered="scores")
+
+
+@pytest.mark.parametrize("chains", [2, 3])
+def test_draws_are_those_of_the_estimates(chains):
+    graph = ss.graph(FRAME[:60], seed=0, chains=chains)
+    draws = graph.draws()
+    i, j = (graph.nodes.index.get_indexer(draws.columns.get_level_values(end)) for end in ("source", "target"))
+    assert draws.shape[1] == 28
+    np.testing.assert_allclose((draws != 0).mean(), graph.edge_probability.to_numpy()[i, j], atol=0.1)
+    np.testing.assert_allclose(draws.mean(), graph.partial_correlation.to_numpy()[i, j], atol=0.04)
+    both = graph.draws([("a", "b"), ("b", "a")])
+    np.testing.assert_array_equal(both.loc["source", ("a", "b")], both.loc["target", ("b", "a")])
+    posterior = graph.to_arviz(graph.edges()).posterior
+    assert posterior["included"].dims == ("chain", "draw", "edge", "end")
+    assert (posterior.sizes["chain"], posterior.sizes["edge"]) == (chains, len(graph.edges()))
+    with pytest.raises(ss.InputError, match="'z', which is not a node"):
+        graph.draws([("a", "z")])
+
+
+def test_an_export_of_many_pairs_is_bounded():
+    data, _ = datasets.graph(np.random.default_rng(0), "band", 300, 30)
+    exported = ss.graph(data, seed=0).to_arviz().posterior
+    assert exported.sizes["edge"] == 200
+    assert exported.attrs["variables"].startswith("200 of 435")
+    assert {f"x{j} – x{j + 1}" for j in range(29)} <= set(exported["edge"].to_numpy())
 
 
 def test_no_edges():

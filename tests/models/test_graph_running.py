@@ -111,6 +111,40 @@ stanspike.graph(numpy.load(sys.argv[1] + '/z.npy'), seed=3, checkpoint=sys.argv[
     assert 1 < len(redone) == 60 - len(finished) + 1 < 60
 
 
+def interrupt_at(monkeypatch, last):
+    solve = nodes.Workshop._solve
+
+    def interrupted(self, node):
+        if node == last:
+            time.sleep(0.2)  # for the earlier ones to be collected
+            raise KeyboardInterrupt
+        return solve(self, node)
+
+    monkeypatch.setattr(nodes.Workshop, "_solve", interrupted)
+
+
+def test_ctrl_c_keeps_the_finished_nodes(expected, monkeypatch, tmp_path):
+    interrupt_at(monkeypatch, 40)
+    with pytest.warns(ss.ConvergenceWarning, match="interrupted after 40 of 60 nodes"):
+        ss.graph(Z, seed=3, n_jobs=1).save(tmp_path / "graph")
+    graph = ss.load(tmp_path / "graph")
+    assert (graph.finished, graph.trusted, graph.nodes["converged"].sum()) == (False, False, 40)
+    assert graph.edge_probability.iloc[:40, :40].equals(expected.edge_probability.iloc[:40, :40])
+    np.testing.assert_array_equal(graph.edge_probability.iloc[:40, 40:], expected._directed[:40, 40:])
+    sure = expected.probabilities("and").to_numpy()[:40] > 0.99
+    ours, theirs = (own.partial_correlation.to_numpy()[:40][sure] for own in (graph, expected))
+    np.testing.assert_allclose(ours, theirs, rtol=0.35)
+    for table in (graph.edge_probability, graph.precision, graph.partial_correlation):
+        assert table.isna().sum().sum() == 20 * 19
+    assert graph.draws([("x50", "x51")]).isna().all(axis=None)
+    assert len(graph.edges(level=0.9).dropna()) == len(graph.edges()) > 0
+    graph.report(tmp_path / "graph.html")
+    assert "UNFINISHED" in repr(graph)
+    interrupt_at(monkeypatch, 0)
+    with pytest.raises(KeyboardInterrupt):
+        ss.graph(Z, n_jobs=1)
+
+
 @pytest.mark.parametrize(
     ("change", "key"),
     [
@@ -119,6 +153,8 @@ stanspike.graph(numpy.load(sys.argv[1] + '/z.npy'), seed=3, checkpoint=sys.argv[
         ({"tolerance": 0.1}, "tolerance"),
         ({"prior": ss.Prior(0.1)}, "prior"),
         ({"normal_scores": True}, "normal_scores"),
+        ({"time": np.arange(100)}, "time"),
+        ({"temperature": 2}, "temperature"),
     ],
 )
 def test_another_runs_checkpoint_is_refused_and_left_alone(tmp_path, change, key):

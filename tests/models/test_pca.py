@@ -2,6 +2,7 @@
 
 import io
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from scipy import special
 
 import stanspike as ss
 from stanspike.cli import main
-from validation.datasets import spiked
+from validation.datasets import separate_noise, spiked
 from validation.outcome import quietly
 
 THREE = np.zeros((3, 120))
@@ -19,34 +20,56 @@ X = spiked(np.random.default_rng(0), 400, THREE) * 3 + 10
 UNIT = THREE / np.linalg.norm(THREE, axis=1, keepdims=True)
 
 
-def integrate(data, count, q, points=1_000_000):
-    """Σ_k Π(δ_jk = 1) and E[σ²], by averaging the marginal likelihood over the prior; log σ² is uniform on a wide
-    range.
+def integrate(data, count, prior, separate, points=1_000_000):
+    """Σ_k Π(δ_jk = 1), its error and the mean log σ², by averaging the likelihood over the prior. The log of the
+    typical noise is uniform on a wide range.
     """
     rng, (n, p) = np.random.default_rng(0), data.shape
-    noise, delta = np.exp(rng.uniform(-2.5, 2, points)), rng.random((points, p, count)) < q
+    noise = np.exp(rng.uniform(-3, 4 if separate else 2, (points, 1)))
+    noise = noise * (separate_noise(rng, n - 1, points, p) if separate else np.ones(p))
+    q = prior.inclusion
+    delta = rng.random((points, p, count)) < (rng.beta(q.a, q.b, (points, 1, count)) if isinstance(q, ss.Beta) else q)
     theta = delta * rng.standard_normal(delta.shape) * np.sqrt(2 / rng.gamma(3, size=(points, 1, count)))
-    inner, squares = np.eye(count) + theta.mT @ theta, (n - 1) * np.cov(data.T)
-    residual = np.trace(squares) - np.trace(np.linalg.solve(inner, theta.mT @ squares @ theta), axis1=1, axis2=2)
-    weights = special.softmax(-(n - 1) / 2 * (p * np.log(noise) + np.linalg.slogdet(inner)[1]) - residual / noise / 2)
+    inner, squares, scaled = (
+        np.eye(count) + theta.mT @ theta,
+        (n - 1) * np.cov(data.T),
+        theta / np.sqrt(noise)[..., None],
+    )
+    explained = np.trace(np.linalg.solve(inner, scaled.mT @ squares @ scaled), axis1=1, axis2=2)
+    logs = (n - 1) * (np.log(noise).sum(axis=1) + np.linalg.slogdet(inner)[1]) + (1 / noise) @ squares.diagonal()
+    allowed = delta.sum(axis=1).max(axis=1) <= (prior.max_size or p)
+    weights = special.softmax(np.where(allowed, (explained - logs) / 2, -np.inf))
     pip = weights @ delta.sum(axis=2)
-    return pip, np.sqrt(weights**2 @ (delta.sum(axis=2) - pip) ** 2), weights @ noise
+    return pip, np.sqrt(weights**2 @ (delta.sum(axis=2) - pip) ** 2), weights @ np.log(noise.mean(axis=1))
 
 
-@pytest.mark.parametrize(("count", "n"), [(1, 7), (1, 20), (2, 7), (2, 9), (2, 20)])  # rows as they are, and their root
-def test_the_sampler_matches_numerical_integration(count, n):
+@pytest.mark.parametrize(
+    ("count", "n", "inclusion", "cap", "noise"),
+    [
+        (1, 7, 0.4, None, "common"),  # rows as they are
+        (1, 20, 0.4, None, "common"),  # and their root
+        (2, 7, 0.4, None, "common"),
+        (2, 20, 0.4, None, "common"),
+        (2, 9, ss.Beta(1, 2), None, "common"),
+        (2, 12, ss.Beta(2, 2), 2, "common"),
+        (1, 7, 0.4, None, "separate"),
+        (2, 12, ss.Beta(1, 2), None, "separate"),
+    ],
+)
+def test_the_sampler_matches_numerical_integration(count, n, inclusion, cap, noise):
     data = spiked(np.random.default_rng(n), n, np.array([[1.5, 1, 0, 0]]))
-    pip, error, noise = integrate(data, count, 0.4)
+    prior = ss.Prior(inclusion, slab_variance=ss.InvGamma(3, 2), max_size=cap)
+    pip, error, log_noise = integrate(data, count, prior, noise == "separate")
 
-    def z_scores(q):
+    def z_scores(prior):
         # So little data may show no clear component, and cannot settle which is which; their sum is what is compared.
-        prior = ss.Prior(q, slab_variance=ss.InvGamma(3, 2))
-        fit = quietly(ss.sparse_pca, data, count, prior=prior, draws=30_000, seed=0)
+        fit = quietly(ss.sparse_pca, data, count, prior=prior, noise=noise, draws=30_000, seed=0)
         return np.abs(fit.pip.sum(axis=1) - pip) / np.hypot(error, fit.pip_mcse.sum(axis=1)), fit
 
-    (right, fit), (wrong, _) = z_scores(0.4), z_scores(0.5)
+    denser = ss.Beta(2 * inclusion.a, inclusion.b) if isinstance(inclusion, ss.Beta) else 0.5
+    (right, fit), (wrong, _) = z_scores(prior), z_scores(replace(prior, inclusion=denser))
     assert right.max() < 4 < wrong.max()
-    assert float(fit.to_arviz().posterior["noise_variance"].mean()) == pytest.approx(noise, rel=0.04)
+    assert float(np.log(fit.to_arviz().posterior["noise_variance"]).mean()) == pytest.approx(log_noise, abs=0.04)
 
 
 @pytest.fixture(scope="module")
@@ -99,9 +122,9 @@ def test_a_covariance_matrix_serves_as_input(fit):
 
 
 def test_scaling_removes_the_units():
-    scaled = ss.sparse_pca(X[:, :10] * np.logspace(-3, 3, 10), scale=True, seed=0)
+    scaled = ss.sparse_pca(X[:, :10] * np.logspace(-3, 3, 10), scale=True, seed=0, checks=False)
     np.testing.assert_allclose(
-        scaled.loadings, ss.sparse_pca(cov=np.corrcoef(X[:, :10].T), n=400, seed=0).loadings, atol=0.01
+        scaled.loadings, ss.sparse_pca(cov=np.corrcoef(X[:, :10].T), n=400, seed=0, checks=False).loadings, atol=0.01
     )
     with pytest.warns(ss.StanspikeWarning, match="scale=True"):
         ss.sparse_pca(X[:, :3] * [1, 1, 100], seed=0, tolerance=0.1)
@@ -148,6 +171,8 @@ def test_no_p_by_p_array_at_large_p(fit):
         ({"X": X, "engine": "coupled"}, "engine must be"),
         ({"cov": np.cov(X.T), "n": 20}, "rank 120"),
         ({"X": X, "prior": ss.Prior(slab="g")}, "slab='g'"),
+        ({"X": X, "noise": "own"}, "noise must be"),
+        ({"X": X, "noise": "separate", "method": "regression"}, "goes with neither"),
     ],
 )
 def test_refusals(arguments, message):

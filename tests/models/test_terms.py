@@ -117,6 +117,15 @@ def test_terms_agree_with_stan(family, n):
         assert not ss.compare(fitted("y ~ a * x", **options), stan).passed
 
 
+def test_counted_probabilities_agree_with_those_from_visits(monkeypatch):
+    options = {"data": table(1, 320, "binomial"), "family": "binomial", "prior": ss.Prior(0.5)}
+    visited = fitted("y ~ a * x", **options)
+    monkeypatch.setattr("stanspike.mcmc.terms.general._MANY_ROWS", 300)
+    counted = fitted("y ~ a * x", **options)
+    assert not counted.pip.equals(visited.pip)
+    assert ss.compare(counted, visited).passed
+
+
 @given(st.permutations("pqr"), st.sampled_from(["a", "C(a, contr.sum)", "C(a, contr.helmert)"]), st.booleans())
 def test_recoding_a_factor_changes_no_probability(levels, coding, heredity):
     recoded, options = (

@@ -41,7 +41,7 @@ def run() -> str:
     ]
     big = in_new_process(wide)
     props = timed(ss.sparse_pca, cov=datasets.table("pitprops_corr"), n=180, n_components=3, seed=0)[0]
-    stocks = timed(ss.sparse_pca, datasets.stock_returns(), 3, seed=0)[0]
+    stocks, seconds = timed(ss.sparse_pca, datasets.stock_returns(), 3, seed=0)
     sector = datasets.table("stock_info")["sector"].to_numpy()
 
     def loadings(name: str) -> str:
@@ -65,9 +65,9 @@ Three components of Jeffers's pitprops correlations (n = 180; converged: {props.
 
 {_components(props, loadings)}
 
-Three components of the 452 stocks' returns (converged: {stocks.converged}):
+Three components of the 452 stocks' returns ({seconds:.1f} s; converged: {stocks.converged}):
 
 {_components(stocks, sectors)}
 
-In both, the components share most of their variables, and the fit warns that other rotations of them may fit as \
-well."""
+In both, the components share most of their variables, and the fit warns that their span is surer than any one of \
+them."""

@@ -1,6 +1,6 @@
 """Simulation-based calibration (Talts et al., 2018), for each family that is a true likelihood."""
 
-from itertools import count, islice
+from itertools import count, islice, starmap
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from scipy import special, stats
 import stanspike as ss
 
 from .. import datasets, faults
-from ..outcome import Outcome, quietly
+from ..outcome import Outcome, quietly, spread_out
 
 PRIOR = ss.Prior(ss.Beta(2, 4), slab_variance=ss.InvGamma(4, 0.6))
 #: With 400 rows the general engine leaps on its quadratic stand-in.
@@ -64,8 +64,13 @@ def _ranks(family: str, n: int, seed: int) -> dict[str, int]:
     }
 
 
-def _study(family: str, n: int, repeats: int) -> tuple[pd.DataFrame, pd.Series]:
-    ranks = pd.DataFrame(islice(filter(None, (_ranks(family, n, seed) for seed in count())), repeats))
+def _study(family: str, n: int, repeats: int, here: bool = False) -> tuple[pd.DataFrame, pd.Series]:
+    """A deliberate fault needs the fits to run ``here``."""
+    found, seeds = [], count()
+    while len(found) < repeats:
+        jobs = [(family, n, seed) for seed in islice(seeds, repeats - len(found))]
+        found += filter(None, starmap(_ranks, jobs) if here else spread_out(_ranks, jobs))
+    ranks = pd.DataFrame(found)
     counts = ranks.apply(lambda own: np.bincount(own * BINS // 64, minlength=BINS))
     return counts, counts.apply(lambda own: stats.chisquare(own).pvalue)
 
@@ -87,7 +92,7 @@ def run(quick: bool) -> Outcome:
         floor = 0.01 / len(p_values) / len(CASES)
         outcome.criteria[f"{name}: ranks are uniform (smallest p-value {p_values.min():.3f})"] = p_values.min() > floor
         with faults.wrong_acceptance_ratio(20) if n == 40 else faults.wrong_correction(5):
-            smallest = _study(family, n, 30 if n == 40 and family != "gaussian" else 120)[1].min()
+            smallest = _study(family, n, 30 if n == 40 and family != "gaussian" else 120, here=True)[1].min()
         outcome.controls[
             f"a wrong {'acceptance ratio' if n == 40 else 'correction'}, {name} (p-value {smallest:.0e})"
         ] = smallest < floor

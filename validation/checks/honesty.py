@@ -1,20 +1,17 @@
 """Are the probabilities honest, or else flagged, when the data do not follow the model?"""
 
-import multiprocessing
 import re
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 import stanspike as ss
 from stanspike.likelihoods import family_names
 
 from .. import misfits
-from ..outcome import Outcome, quietly
+from ..outcome import Outcome, plausible, quietly, spread_out
 
 BRIEF = {"chains": 2, "tolerance": 0.04, "max_steps": 2_000_000, "n_jobs": 1}
 SIZES = (30, 100, 1000, 10_000)
@@ -51,11 +48,6 @@ def one_clean(family: str, n: int, seed: int) -> dict[str, Any]:
     return {"family": family, "n": n, "warned": not checks["passed"].all(), "by": list(checks.index[~checks["passed"]])}
 
 
-def _plausible(count: Any, total: Any, rate: float, quick: bool) -> bool:
-    """At most this rate; or, in a quick study, not clearly above it."""
-    return bool(np.all(count <= (stats.binom.ppf(0.999, total, rate) if quick else rate * total + 1e-9)))
-
-
 def run(quick: bool) -> Outcome:
     repeats = 3 if quick else 100
     outcome = Outcome(
@@ -64,30 +56,28 @@ def run(quick: bool) -> Outcome:
         "tolerance of 0.04). A variable is listed if its probability is over 0.9, and a fit is wrong if it lists a "
         "false one. Coverage is that of the listed true effects' 95% intervals.",
     )
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        broken = [pool.submit(one_misfit, make, seed) for make in misfits.CASES for seed in range(repeats)]
-        settings = [(family, n) for family in family_names() for n in SIZES[: 3 if quick else 4]]
-        sound = [pool.submit(one_clean, *setting, seed) for setting in settings for seed in range(repeats)]
-        sums = pd.DataFrame([own.result() for own in broken]).groupby("case", sort=False).sum()
-        clean = pd.DataFrame([own.result() for own in sound])
+    broken = spread_out(one_misfit, [(make, seed) for make in misfits.CASES for seed in range(repeats)])
+    settings = [(family, n) for family in family_names() for n in SIZES[: 3 if quick else 4]]
+    clean = pd.DataFrame(spread_out(one_clean, [(*setting, seed) for setting in settings for seed in range(repeats)]))
+    sums = pd.DataFrame(broken).groupby("case", sort=False).sum()
     listed, power = sums["false"] + sums["found"], np.array(list(misfits.CASES.values()))
     seen = sums[sums["visible"] > 0]
     warned = clean.pivot_table("warned", "family", "n", "sum")
     flagged = f"of {seen['wrong'].sum()} wrong plain fits, {seen['advised'].sum()} fail a check with the right advice"
     silent = f"at most 5% of clean fits warn, in every family and at every n ({clean['warned'].mean():.1%} in all)"
     outcome.criteria = {
-        "with the remedy at most 5% of the listed variables are false, in every case": _plausible(
+        "with the remedy at most 5% of the listed variables are false, in every case": plausible(
             sums["false"], listed, 0.05, quick
         ),
-        "intervals cover at least 90%, in every case": _plausible(
+        "intervals cover at least 90%, in every case": plausible(
             sums["found"] - sums["covered"], sums["found"], 0.1, quick
         ),
-        "power is at least 0.9 where it is required": _plausible(
+        "power is at least 0.9 where it is required": plausible(
             (3 * repeats - sums["found"])[power > 0], 3 * repeats, 0.1, quick
         ),
-        flagged: _plausible((seen["wrong"] - seen["advised"]).sum(), seen["wrong"].sum(), 0.1, quick),
-        silent: _plausible(warned.sum(axis=0), repeats * len(warned), 0.05, quick)
-        and _plausible(warned.sum(axis=1), repeats * warned.shape[1], 0.05, quick),
+        flagged: plausible((seen["wrong"] - seen["advised"]).sum(), seen["wrong"].sum(), 0.1, quick),
+        silent: plausible(warned.sum(axis=0), repeats * len(warned), 0.05, quick)
+        and plausible(warned.sum(axis=1), repeats * warned.shape[1], 0.05, quick),
     }
     share = sums["plain false"].sum() / sums["plain listed"].sum()
     outcome.controls[f"the plain fits, of whose listed variables {share:.0%} are false"] = share > 0.05

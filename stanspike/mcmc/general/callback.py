@@ -15,6 +15,7 @@ from ...runtime.errors import InputError
 from ..valleys import hidden_groups
 from .target import Callee, Point
 
+_NOMINAL_ROWS = 200  # a user's ℓ has no rows to say how much correlation is chance
 _VECTOR = ctypes.POINTER(ctypes.c_double)
 _CALLBACK = ctypes.CFUNCTYPE(
     ctypes.c_double, ctypes.c_int64, ctypes.POINTER(ctypes.c_int64), _VECTOR, _VECTOR, ctypes.c_int64
@@ -144,7 +145,7 @@ class PythonTarget:
 
     def hidden_groups(self, point: Point, diagonal: Array, open_to_add: Array) -> list[tuple[int, ...]]:
         likely, block = self._dense
-        groups = groups_from_gram(block, block.diagonal().copy())
+        groups = groups_from_gram(block, block.diagonal().copy(), _NOMINAL_ROWS)
         found = hidden_groups(groups, self.z_scores(point, diagonal)[likely], open_to_add[likely])
         return [tuple(sorted(likely[list(members)].tolist())) for members in found]
 

@@ -1,51 +1,17 @@
-"""Gibbs steps for x_i = Σ_k z_ik θ_k + N(0, σ²I), with z_ik ~ N(0, 1) and a spike-and-slab prior on each θ_k.
-
-Only X'Z and Z'Z matter, so any rows with the sample's X'X serve as data. Observations beyond those rows are zeros, and
-their scores enter Z'Z through a Wishart draw.
+"""Gibbs steps for the scores, the scales and the loadings. σ² below is the factor that the σ_j² share, and each
+column is weighted by the inverse of its own.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from ...core.priors import Selection, Slab
-from ...runtime.columns import Columns, read
-from ...runtime.compiled import Array, Rng, dot, expit, inline, inner, kernel
-from ...runtime.references import by_reference
-from ..protocol import VISITED, VISITS, Plan, Tape, end_draw, write_entry
-
-STATE = np.dtype([("noise", "f8"), ("listed", "i8"), ("cursor", "i8")], align=True)
-PRECISION, ROOT, SCORE_PRODUCTS, MATCH = range(4)  # of Chain.squares
-VARIANCE, SIZE, UNPLACED = range(3)  # of Chain.each
-
-
-@by_reference
-class Model(NamedTuple):
-    columns: Columns
-    total: float  # trace of X'X
-    dof: float
-    variables: int  # that are not constant
-    centred: bool
-    noise: float  # σ², or 0 when it is learned
-    selection: Selection
-    slab: Slab
-
-
-@by_reference
-class Chain(NamedTuple):
-    state: Array
-    theta: Array  # (p, K)
-    listed: Array  # the variables that may have a non-zero loading
-    is_listed: Array
-    scores: Array  # (K, rows + K): Z', then the rows of the Wishart draw's root
-    projected: Array  # (K, rows): (XΘ)'
-    squares: Array  # (4, K, K)
-    each: Array  # (3, K)
-    column: Array
+from ...runtime.columns import read
+from ...runtime.compiled import Rng, dot, expit, inline, inner
+from ..protocol import VISITED, VISITS, Tape
+from .state import OWN, PRECISION, PRODUCT, ROOT, SCORE_PRODUCTS, SIZE, VARIANCE, Chain, Model, enlist, noise_of
 
 
 @inner
-def _gather(m: Model, c: Chain) -> None:
+def gather(m: Model, c: Chain) -> None:
     """Drop empty variables from the list, and compute XΘ, Θ'Θ and the components' sizes."""
     count, kept, products = c.theta.shape[1], 0, c.squares[PRECISION]
     for k in range(count):
@@ -61,7 +27,7 @@ def _gather(m: Model, c: Chain) -> None:
             kept += 1
             read(m.columns, j, c.column)
             for k in range(count):
-                value = c.theta[j, k]
+                value = c.theta[j, k] / c.noises[OWN, j]
                 if value != 0:
                     c.each[SIZE, k] += 1
                     for i in range(m.columns.n):
@@ -72,7 +38,7 @@ def _gather(m: Model, c: Chain) -> None:
 
 
 @inner
-def _draw_scores(m: Model, c: Chain, rng: Rng) -> None:
+def draw_scores(m: Model, c: Chain, rng: Rng) -> None:
     """Z given Θ and σ²: rows N(P⁻¹Θ'x, σ²P⁻¹), where P = Θ'Θ + σ²I = LL'."""
     count, n, noise, root, z = c.theta.shape[1], m.columns.n, c.state[0].noise, c.squares[ROOT], c.scores
     unseen, spread = m.dof - (n - m.centred), np.sqrt(noise)
@@ -109,7 +75,7 @@ def _draw_scores(m: Model, c: Chain, rng: Rng) -> None:
 
 
 @inner
-def _draw_scales(m: Model, c: Chain, rng: Rng) -> None:
+def draw_scales(m: Model, c: Chain, rng: Rng) -> None:
     """σ² and each v; and a stretch θ_k → aθ_k, z_k → z_k/a, along which the other steps only creep."""
     count, n, state, z = c.theta.shape[1], m.columns.n, c.state[0], c.scores
     if m.noise == 0:
@@ -140,16 +106,14 @@ def _draw_scales(m: Model, c: Chain, rng: Rng) -> None:
 
 
 @inline
-def _draw_loadings(m: Model, c: Chain, j: int, tape: Tape, rng: Rng) -> None:
+def draw_loadings(m: Model, c: Chain, j: int, tape: Tape, rng: Rng) -> None:
     """Each (δ_jk, θ_jk) given Z and the rest, which is a regression of column j on one score."""
-    count, noise, products = c.theta.shape[1], c.state[0].noise, c.squares[SCORE_PRODUCTS]
-    if not m.selection.free[j]:
-        return
+    count, noise, products = c.theta.shape[1], noise_of(c, j), c.squares[SCORE_PRODUCTS]
     read(m.columns, j, c.column)
     for k in range(count):
         c.each[SIZE, k] -= c.theta[j, k] != 0
-        c.theta[j, k] = 0.0
-        score = dot(c.column, c.scores[k], m.columns.n) - dot(c.theta[j], products[k], count)
+        c.theta[j, k], c.each[PRODUCT, k] = 0.0, dot(c.column, c.scores[k], m.columns.n)
+        score = c.each[PRODUCT, k] - dot(c.theta[j], products[k], count)
         precision = products[k, k] + 1 / c.each[VARIANCE, k]
         prior = m.selection.log_odds[j] + m.selection.growth[int(c.each[SIZE, k])]
         probability = expit(
@@ -160,68 +124,4 @@ def _draw_loadings(m: Model, c: Chain, j: int, tape: Tape, rng: Rng) -> None:
         if rng.random() < probability:
             c.theta[j, k] = score / precision + np.sqrt(noise / precision) * rng.standard_normal()
             c.each[SIZE, k] += 1
-            if not c.is_listed[j]:
-                c.is_listed[j], c.listed[c.state[0].listed] = True, j
-                c.state[0].listed += 1
-
-
-@inner
-def _align(c: Chain, reference: Array) -> None:
-    """Reorder the components and flip their signs to match the reference, best match first. The posterior is
-    symmetric.
-    """
-    count, match, listed = c.theta.shape[1], c.squares[MATCH], c.listed[: c.state[0].listed]
-    for k in range(count):
-        length = 1e-300
-        for label in range(count):
-            match[k, label] = 0.0
-        for j in listed:
-            length += c.theta[j, k] ** 2
-            for label in range(count):
-                match[k, label] += c.theta[j, k] * reference[j, label]
-        for label in range(count):
-            match[k, label] /= np.sqrt(length)
-        c.each[UNPLACED, k] = 1
-    for _ in range(count):
-        best, source, target = -1.0, 0, 0
-        for k in range(count):
-            for label in range(count):
-                if c.each[UNPLACED, k] and c.each[UNPLACED, label] and abs(match[k, label]) > best:
-                    best, source, target = abs(match[k, label]), k, label
-        sign = -1.0 if match[source, target] < 0 else 1.0
-        for j in listed:
-            moved = sign * c.theta[j, source]
-            c.theta[j, source] = c.theta[j, target]
-            c.theta[j, target] = moved
-        for label in range(count):
-            match[source, label] = match[target, label]
-        c.each[VARIANCE, source], c.each[VARIANCE, target] = c.each[VARIANCE, target], c.each[VARIANCE, source]
-        c.each[UNPLACED, target] = 0
-
-
-@kernel
-def advance(m: Model, c: Chain, likely: Array, reference: Array, plan: Plan, scans: int, tape: Tape, rng: Rng) -> float:
-    """Each iteration updates the ``likely`` variables and the next ``scans`` in column order. Returns the columns
-    read.
-    """
-    (p, count), state, reads = c.theta.shape, c.state[0], 0.0
-    for iteration in range(plan.draws * plan.thin):
-        if plan.stop[0]:
-            break
-        _gather(m, c)
-        _draw_scores(m, c, rng)
-        _draw_scales(m, c, rng)
-        for step in range(len(likely) + scans):
-            _draw_loadings(
-                m, c, likely[step] if step < len(likely) else (state.cursor + step - len(likely)) % p, tape, rng
-            )
-        state.cursor = (state.cursor + scans) % p
-        reads += state.listed + len(likely) + scans + 10
-        _align(c, reference)
-        if (iteration + 1) % plan.thin == 0:
-            for j in c.listed[: state.listed]:
-                for k in range(count):
-                    if c.theta[j, k] != 0:
-                        write_entry(tape, j * count + k, c.theta[j, k], c.theta[j, k])
-            end_draw(tape, (state.noise,))
-    return reads
+            enlist(c, j)

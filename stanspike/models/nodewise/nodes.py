@@ -34,6 +34,7 @@ class Job:
     matrix: Array  # the scaled Gram matrix; for the binomial family, the 0/1 data
     scale: Array  # of each column of a Gram matrix
     n: float
+    temperatures: Array  # by node
     names: list[Name]
     family: str
     method: str
@@ -59,6 +60,11 @@ class Node(NamedTuple):
     draw_rows: Array  # of DRAWS_KEPT
     draw_columns: Array
     draw_values: Array
+
+    @classmethod
+    def without_edges(cls, p: int, noise: float) -> "Node":
+        nothing = np.empty(0, dtype=np.int32)
+        return cls(np.zeros(p, np.float32), 0.0, noise, "", nothing, np.empty(0), nothing, nothing, np.empty(0))
 
 
 #: The names of the arrays in a node's file, in the order of ``Node``'s fields. They are the checkpoint's format.
@@ -92,6 +98,8 @@ class Workshop:
             else:
                 self.design = Design(matrix, None, job.intercept, job.standardize)
             _ = self.design.groups  # found once, before the threads ask
+            heats = np.unique(job.temperatures).tolist() if job.family == "gaussian" else []
+            self.tempered = {own: self.design.tempered(own) for own in heats}
 
     def solve(self, nodes: list[int]) -> list[Node]:
         with single_threaded_blas():
@@ -102,17 +110,7 @@ class Workshop:
         others = design.usable & (np.arange(design.p) != node)
         if not (design.usable[node] and others.any()):
             noise = design.diagonal[node] * (job.scale[node] * design.scale[node]) ** 2 / job.n
-            return Node(
-                np.zeros(design.p, np.float32),
-                0.0,
-                noise or 1.0,
-                "",
-                nothing,
-                np.empty(0),
-                nothing,
-                nothing,
-                np.empty(0),
-            )
+            return Node.without_edges(design.p, noise or 1.0)
         solve = self._gaussian if job.family == "gaussian" else self._binomial
         posterior, gain, noise = solve(
             node, resolve_selection(job.prior, others, nothing), replace(job.settings, task=node)
@@ -138,8 +136,8 @@ class Workshop:
         )
 
     def _gaussian(self, node: int, selection: Selection, settings: Settings) -> tuple[Posterior, Array, float]:
-        job, design = self.job, self.design
-        xty, dof = design.gram.rows[node] * job.scale[node], job.n - job.intercept
+        job, design = self.job, self.tempered[self.job.temperatures[node]]
+        xty, dof = design.gram.rows[node] * job.scale[node], max(design.n - job.intercept, 1)
         problem = LinearProblem.build(design, xty, xty[node] * job.scale[node], dof, job.prior, selection)
         posterior = solve_linear(
             problem, job.method, settings, None if self.joint is None else self.joint[node], **job.options
@@ -157,7 +155,7 @@ class Workshop:
         regression = Regression(
             design, Rows(pd.Series(job.matrix[:, node])), family, job.intercept, job.prior, selection
         )
-        posterior = solve_family(regression, job.method, settings, **job.options).posterior
+        posterior = solve_family(regression, job.method, settings, job.temperatures[node], **job.options).posterior
         used = np.flatnonzero(posterior.mean)
         eta = design.combine(used, posterior.mean[used]) + np.mean(posterior.draws.scalars.get("intercept", 0))
         noise = max(float(family.information(eta, eta, np.ones(1)).mean()), 1e-10)

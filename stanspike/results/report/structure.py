@@ -42,7 +42,7 @@ def write_graph(graph: Any, path: PathLike, fdr: float) -> None:
         Section(
             "The strongest links",
             ["Partial correlations, with 95% intervals."],
-            tables=[strongest.rename(columns={"partial_correlation": "strength"}).round(3)],
+            tables=[graph._flagged(strongest).rename(columns={"partial_correlation": "strength"}).round(3)],
         ),
     ]
     if not nodes["converged"].all():

@@ -48,11 +48,13 @@ _LAYOUTS = {
     "Graph": _Layout(
         Graph, _named("verdict names rule directed partial noise mcse reasons pairs pair_draws shrinkage", "_")
     ),
-    "Components": _Layout(Components, _named("verdict schema loadings pip mcse explained draws center scale", "_")),
+    "Components": _Layout(
+        Components, _named("verdict schema loadings pip mcse explained draws center scale noise", "_")
+    ),
     "Regions": _Layout(Regions, _named("fits failures", "_")),
     "Comparison": _Layout(Comparison, _named("table threshold reasons")),
     "Verdict": _Layout(Verdict, _named("method doubts notes finished approximate info findings")),
-    "Finding": _Layout(Finding, _named("statistic problem variables advice picture")),
+    "Finding": _Layout(Finding, _named("statistic problem variables advice picture edges")),
     "Picture": _Layout(Picture, _named("x y x_label y_label joined")),
     "PanelEffects": _Layout(PanelEffects, _named("clustered clock step regular latent measured points nodes history")),
     "History": _Layout(History, _named("labels codes times response variances")),

@@ -23,8 +23,16 @@ def _add_terms_and_events(form: Form) -> None:
             fit.fields["training"].fields["event"] = None
 
 
+def _add_edges_and_noise(form: Form) -> None:
+    if form.name == "Components":
+        form.fields["noise"] = None
+    for result in form.fields["fits"].values() if form.name == "Regions" else [form] * ("verdict" in form.fields):
+        for finding in (result.fields["verdict"].fields["findings"] or {}).values():
+            finding.fields["edges"] = []
+
+
 #: Step k changes a form of format k + 1, in place, into one of format k + 2.
-_STEPS: list[Callable[[Form], None]] = [_add_checks_and_dependence, _add_terms_and_events]
+_STEPS: list[Callable[[Form], None]] = [_add_checks_and_dependence, _add_terms_and_events, _add_edges_and_noise]
 FORMAT = len(_STEPS) + 1
 
 

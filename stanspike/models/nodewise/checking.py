@@ -1,0 +1,109 @@
+"""Put a finished graph before the checks."""
+
+from typing import Any
+
+import numpy as np
+
+from ...checks.finding import TEMPER, Finding, Label
+from ...checks.links import check_links
+from ...checks.links.case import MOST_ENTRIES, Links, Remedies
+from ...checks.links.evidence import Evidence, examine, standardized
+from ...frames.dataset import Dataset
+from ...runtime.compiled import Array
+from ..checking import labels_and_dates
+from .rows import SharedRows, Treatment
+
+_MOST_NEIGHBOURS = 60
+_UNPROVEN = "Treat those edges as unproven."
+
+
+def _remedies(data: Dataset, rows: SharedRows, asked: Treatment) -> Remedies:
+    design, gaussian = rows.design, asked.family == "gaussian"
+
+    def clusters(name: Any) -> str:
+        if "clusters" in data.vectors:
+            return f"Only one label can mark clusters. {_UNPROVEN} Or subtract each column's means by {name!r}."
+        return f"Use clusters={name!r}."
+
+    def series(name: str) -> str:
+        if name == "time":
+            return f"The rows have more memory than an AR(1) series. {spread(1)}"
+        if name == "row":
+            return "Give the rows' times or order as time=. If they are groups, not a series, use clusters=."
+        return f"Use time={name!r}."
+
+    def shape(variables: Array) -> str:
+        if not gaussian:
+            return _UNPROVEN
+        sample = np.linspace(0, design.p - 1, min(design.p, 50)).astype(int)
+        columns = design.take(sample[design.usable[sample]])
+        if all(len(np.unique(own)) == 2 for own in columns):
+            return "Use family='binomial'."
+        if np.median(np.mean(columns == columns.min(axis=1, keepdims=True), axis=1)) > 0.5:
+            return "Most values are zero. Mark those that are not, as by Z > 0, and use family='binomial'."
+        tied = all(np.mean(own == np.median(own)) > 0.5 for own in design.take(variables[:50]))
+        return _UNPROVEN if asked.normal_scores or tied else "Use normal_scores=True."
+
+    def spread(factor: float) -> str:
+        if asked.temperature is None and gaussian:
+            sample = standardized(design.take(np.flatnonzero(design.usable)[:50]))
+            heavy = np.mean(sample**4) > 4.5 and not asked.normal_scores and factor > 1
+            advice = shape(np.flatnonzero(design.usable)[:50]) if heavy else TEMPER
+            return "Use normal_scores=True and temperature='auto'." if "normal_scores" in advice else advice
+        return f"Use temperature={rows.temperature * factor:.3g}." if factor > 1 else _UNPROVEN
+
+    return Remedies(clusters, series, shape, spread)
+
+
+def _examined(likely: Array, able: Array, most: int) -> Array:
+    """The nodes that can be examined; or if they are too many, an even sample with some of their neighbours."""
+    nodes = np.flatnonzero(able)
+    if len(nodes) <= most:
+        return nodes
+    seeds = nodes[:: -(-3 * len(nodes) // most)]
+    return np.union1d(seeds, np.flatnonzero(likely[seeds].any(axis=0) & able)[: most - len(seeds)])
+
+
+def check_graph(
+    directed: Array, probability: Array, data: Dataset, rows: SharedRows, asked: Treatment
+) -> dict[str, Finding]:
+    """Each edge is examined in the regression that gives it the higher probability."""
+    design, layout, likely = rows.design, rows.layout, probability > 0.5
+    nodes = _examined(likely, design.usable & (rows.repeats == 1), max(MOST_ENTRIES // design.rows, 24))
+    if len(nodes) < 2:
+        return {}
+    place, spreads = np.full(design.p, -1), np.sqrt(design.diagonal / design.n)
+    place[nodes] = np.arange(len(nodes))
+    series, parts, ends = np.empty((len(nodes), design.rows), np.float32), [], []
+    for node in nodes:
+        others = np.flatnonzero(likely[node])
+        others = others[np.argsort(-directed[node, others], kind="stable")[: min(_MOST_NEIGHBOURS, design.rows // 3)]]
+        own, theirs = directed[node, others], directed[others, node]
+        tested = np.flatnonzero(((own > theirs) | (own == theirs) & (node < others)) & (place[others] >= 0))
+        columns = standardized(design.take(taken := np.append(node, others)) / spreads[taken, None])
+        series[place[node]], evidence = examine(columns[0], columns[1:], tested)
+        parts.append(evidence)
+        ends += [(place[node], place[j]) for j in others[tested]]
+    labels, orders = labels_and_dates(data, None if layout is None else layout.codes, None)
+    orders |= {"row": np.arange(design.rows)}
+    if layout is not None and layout.times is not None:
+        orders, (_, moments) = {"time": layout.order}, np.unique(layout.times, return_inverse=True)
+        labels += [Label("time", moments, np.empty(0, int))] * bool(1 <= moments.max() < 0.9 * design.rows)
+    pairs = np.array(ends, dtype=int).reshape(-1, 2)
+    links = Links(
+        series=series,
+        owners=nodes,
+        names=[data.schema.names[j] for j in nodes] if len(nodes) < design.p else data.schema.names,
+        is_graph=True,
+        ends=pairs,
+        probabilities=probability[*nodes[pairs].T],
+        evidence=Evidence.join(parts),
+        tested=len(nodes) * (len(nodes) - 1) / 2,
+        remedies=_remedies(data, rows, asked),
+        row_name=data.row_name,
+        labels=labels,
+        orders=orders,
+        temperature=rows.temperature,
+        normal=asked.family == "gaussian",
+    )
+    return check_links(links)
