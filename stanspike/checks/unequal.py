@@ -10,11 +10,16 @@ from ..runtime.compiled import Array
 from .finding import Finding, Picture
 
 
-def _without_itself(data: SpikedData, loadings: Array, products: Array, gram: Array) -> Array:
+def score_weights(loadings: Array) -> Array:
+    """What turns a row into its least-squares scores, each free of the other components even if they overlap."""
+    return loadings @ linalg.pinvh(loadings.T @ loadings, rtol=1e-9)
+
+
+def _without_itself(data: SpikedData, weights: Array, products: Array, gram: Array) -> Array:
     """Each column's z² for each component, under its own variance, against scores made from the other columns."""
-    diagonal, count = data.design.diagonal[:, None], loadings.shape[1]
-    cross = products - diagonal * loadings
-    grams = gram - cross[:, :, None] * loadings[:, None] - loadings[:, :, None] * products[:, None]
+    diagonal, count = data.design.diagonal[:, None], weights.shape[1]
+    cross = products - diagonal * weights
+    grams = gram - cross[:, :, None] * weights[:, None] - weights[:, :, None] * products[:, None]
     inverses = np.linalg.inv(grams + np.eye(count) * (1e-9 * gram.diagonal() + 1e-12 * data.total))
     slopes = np.einsum("jkl,jl->jk", inverses, cross)
     residual = np.maximum(diagonal - (slopes * cross).sum(axis=1, keepdims=True), 1e-12 * diagonal + 1e-300)
@@ -25,14 +30,13 @@ def unequal_noise(data: SpikedData, pip: Array, loadings: Array, names: list[Any
     """The statistic is the largest noise variance over the median."""
     design, dof, members = data.design, data.dof, pip > 0.5
     loadings, used = loadings * members, np.flatnonzero(members.any(axis=1))
-    scores = design.combine(used, loadings[used])
+    weights = score_weights(loadings)
+    scores = design.combine(used, weights[used])
     products = design.cross(np.ascontiguousarray(scores.T)).T
-    squared_z = _without_itself(data, loadings, products, gram := scores.T @ scores)
+    squared_z = _without_itself(data, weights, products, gram := scores.T @ scores)
     # Outside the span of the loadings there is only noise.
-    inverse = linalg.pinvh(loadings.T @ loadings, rtol=1e-9)
-    along = loadings @ inverse
-    outside = 1 - (along * loadings).sum(axis=1)
-    squares = design.diagonal - 2 * (along * products).sum(axis=1) + (along @ gram * along).sum(axis=1)
+    outside = 1 - (weights * loadings).sum(axis=1)
+    squares = design.diagonal - 2 * (loadings * products).sum(axis=1) + (loadings @ gram * loadings).sum(axis=1)
     seen = design.usable & (outside > 0.1)
     ratios = np.ones(design.p)
     ratios[seen] = np.maximum(squares / np.maximum(outside, 0.1), 1e-12 * design.diagonal)[seen]
@@ -58,5 +62,5 @@ def unequal_noise(data: SpikedData, pip: Array, loadings: Array, names: list[Any
     at_risk = dict.fromkeys(np.concatenate([np.flatnonzero(own) for own in (by_variance, hidden, spoiled)]).tolist())
     shown = np.flatnonzero(design.usable)
     whole = np.log2(np.where(seen, ratios, design.diagonal / np.median(design.diagonal[shown]))[shown])
-    picture = Picture.of(shown + 1, whole, "column", y_label="log₂ of its noise over the median")
+    picture = Picture.of(shown + 1, whole, "column", y_label="log₂(noise / median)")
     return Finding(float(ratios.max()), problem, [names[j] for j in at_risk], advice, picture)

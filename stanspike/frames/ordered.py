@@ -5,12 +5,18 @@ from typing import Any
 
 import pandas as pd
 
-from .dataset import WithMarkers
+from .dataset import Dataset, WithMarkers
+from .labels import Name
 from .schema import as_table
 
 
 def is_ordered(series: pd.Series) -> bool:
     return isinstance(series.dtype, pd.CategoricalDtype) and bool(series.dtype.ordered)
+
+
+def split_ordered(data: Dataset) -> list[Name]:
+    """The ordered columns that became several variables."""
+    return [name for name, levels in data.schema.levels.items() if len(levels) > 2 and is_ordered(data.markers[name])]
 
 
 def with_scores(data: Any, what: str) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.priors import Beta, Prior
 from ..frames.covariance import data_or_covariance
 from ..frames.dataset import Dataset, dense_columns, take_named
-from ..frames.ordered import is_ordered, with_scores
+from ..frames.ordered import split_ordered, with_scores
 from ..results.graph import RULES, Graph
 from ..runtime.checkpoint import Checkpoint
 from ..runtime.dispatch import run_parts
@@ -186,6 +186,6 @@ def _ordered_notes(data: Dataset, ordered: str) -> list[str]:
     wide = [name for name, levels in data.schema.levels.items() if len(levels) > 2]
     if ordered == "scores":
         return [f"These categorical columns have no order, so each became several nodes: {listing(wide)}."] * bool(wide)
-    names = [name for name in wide if is_ordered(data.markers[name])]
+    names = split_ordered(data)
     note = f"These ordered columns each became several nodes: {listing(names)}. ordered='scores' makes each one node."
     return [note] * bool(names)

@@ -12,7 +12,8 @@ from ...runtime.compiled import Array
 from ..serial import autocorrelations
 
 _SPANS = np.array([1, 4, 16, 64, 256])  # of lags
-_SAMPLE = 256
+_SAMPLE = 256  # series
+_MOST_ROWS = 30_000  # for autocorrelations
 
 
 class Pairs(NamedTuple):
@@ -51,6 +52,7 @@ def _is_clear(z: Array, series: Array, margin: float) -> bool:
 
 def in_order(series: Array, order: Array) -> Profiles:
     """Bartlett's formula, over four times the lags at which the series are clearly correlated."""
+    order = order[:_MOST_ROWS]
     n, most = len(order), min(len(order) // 4, 4 * int(_SPANS[-1]) + 4)
     blocks = np.array_split(series, 1 + series.size // 2**21)
     lagged = np.vstack([autocorrelations(np.clip(own[:, order], -4, 4, dtype=float), most) for own in blocks])
@@ -82,4 +84,5 @@ def by_rows(series: Array, pairs: Pairs) -> tuple[float, float]:
     left, right = (series[own].astype(float) ** 2 for own in pairs)
     fourth, correlations = (left @ right.T / n)[pairs.distinct], pairs.products(series) / n
     error = np.sqrt(2 * np.abs((np.mean(left**2) - 1) * (np.mean(right**2) - 1)) / (n * count))
-    return float(fourth.sum() / (1 + 2 * correlations**2).sum()), float(error)
+    weak = np.abs(correlations) <= max(np.median(np.abs(correlations)), 0.5)  # near-copies share their tails too
+    return float(fourth[weak].sum() / (1 + 2 * correlations[weak] ** 2).sum()), float(error)

@@ -59,7 +59,7 @@ def _by_chance(links: Links, departures: Array) -> float:
     if pairs.products(departures[:, None]).max(initial=0) < 0.05 * n:
         return 0.0
     left, right = (links.series[own] for own in pairs)
-    repeats = int(np.clip(_SHUFFLED / pairs.distinct.sum(), 1, max(2**22 / right.size, 1)))
+    repeats = int(np.clip(_SHUFFLED / pairs.distinct.sum(), 1, max(2**21 / right.size, 1)))
     strong = sum(
         int(
             (

@@ -6,7 +6,7 @@ from ...checks.finding import Finding
 from ...checks.links import check_links
 from ...checks.links.case import MOST_ENTRIES, Links, Remedies
 from ...checks.links.evidence import Evidence, examine, standardized
-from ...checks.unequal import unequal_noise
+from ...checks.unequal import score_weights, unequal_noise
 from ...core.design import Design
 from ...core.spikes import SpikedData
 from ...frames.dataset import Dataset
@@ -33,8 +33,8 @@ def _evenly(columns: Array, most: int) -> Array:
 def _links(table: Dataset, design: Design, pip: Array, loadings: Array) -> Links:
     """Each column is set against scores that are made without it."""
     members, count, names = pip > 0.5, pip.shape[1], table.schema.names
-    loadings, inside = loadings * members, members.any(axis=1)
-    scores = design.combine(np.flatnonzero(inside), loadings[inside]).T
+    weights, inside = score_weights(loadings * members), members.any(axis=1)
+    scores = design.combine(np.flatnonzero(inside), weights[inside]).T
     sizes = np.maximum(scores.std(axis=1, keepdims=True), 1e-300)
     most = min(_MOST_COLUMNS, max(MOST_ENTRIES // design.rows // 2, 8))
     chosen = np.concatenate([_evenly(np.flatnonzero(own), most) for own in (inside, design.usable & ~inside)])
@@ -42,7 +42,7 @@ def _links(table: Dataset, design: Design, pip: Array, loadings: Array) -> Links
     series[len(chosen) :] = standardized(scores / sizes)
     for place, j in enumerate(chosen):
         column, tested = design.take(chosen[[place]])[0], np.flatnonzero(members[j])
-        others = standardized((scores - np.outer(loadings[j], column)) / sizes)
+        others = standardized((scores - np.outer(weights[j], column)) / sizes)
         series[place], evidence = examine(standardized(column / np.abs(column).max()), others, tested)
         parts.append(evidence)
         ends += [(place, len(chosen) + k) for k in tested]

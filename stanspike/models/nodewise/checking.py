@@ -9,6 +9,7 @@ from ...checks.links import check_links
 from ...checks.links.case import MOST_ENTRIES, Links, Remedies
 from ...checks.links.evidence import Evidence, examine, standardized
 from ...frames.dataset import Dataset
+from ...frames.ordered import split_ordered
 from ...runtime.compiled import Array
 from ..checking import labels_and_dates
 from .rows import SharedRows, Treatment
@@ -35,6 +36,8 @@ def _remedies(data: Dataset, rows: SharedRows, asked: Treatment) -> Remedies:
     def shape(variables: Array) -> str:
         if not gaussian:
             return _UNPROVEN
+        if split_ordered(data):
+            return "Use ordered='scores'."
         sample = np.linspace(0, design.p - 1, min(design.p, 50)).astype(int)
         columns = design.take(sample[design.usable[sample]])
         if all(len(np.unique(own)) == 2 for own in columns):

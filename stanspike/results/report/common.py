@@ -69,7 +69,7 @@ def _trust(result: Any, error: float, moves: pd.DataFrame) -> Section:
         )
     elif len(moves):
         lines.append(
-            f"The leading probabilities move by at most {shift.max():.2f} between a sparser and a denser prior."
+            f"The leading probabilities move by at most {max(shift.max(), 0.01):.2f} between a sparser and a denser prior."
         )
     lines += [
         *result.notes,
@@ -87,9 +87,10 @@ def write_page(
     moves: tuple[str, pd.DataFrame],
     details: list[Section],
 ) -> None:
+    doubted = not result.converged or bool(result._verdict.failed)
     sections = [
         _trust(result, error, moves[1]),
-        Section("What was found", found),
+        Section("What was found", ["Taken at face value, which the warnings above advise against:"] * doubted + found),
         *_failed_checks(result),
         *details,
         Section("How much does the prior matter?", [moves[0]], tables=[moves[1]] * bool(len(moves[1]))),

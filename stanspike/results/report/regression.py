@@ -91,9 +91,10 @@ def write_fit(fit: Any, path: PathLike, fdr: float) -> None:
     top = np.argsort(-pip.to_numpy(), kind="stable")[:TOP]
     free = top[~np.isin(top, fit._candidates.always)]
     if selected:
+        false = (1 - pip.loc[selected]).mean()
         found = [
-            f"The evidence points to {len(selected)} of {counted(len(pip), noun)}: {words(selected)}. About "
-            f"{(1 - pip.loc[selected]).mean():.0%} of that list is expected to be false."
+            f"The evidence points to {len(selected)} of {counted(len(pip), noun)}: {words(selected)}. "
+            f"{'Under 1%' if false < 0.01 else f'About {false:.0%}'} of that list is expected to be false."
         ]
     else:
         found = [
@@ -109,7 +110,8 @@ def write_fit(fit: Any, path: PathLike, fdr: float) -> None:
     if len(fit._candidates.always):
         found.append(f"Every model was made to include {words(pip.index[fit._candidates.always])}.")
     low, high = np.quantile(fit._choices.sizes, [0.05, 0.95], method="inverted_cdf")
-    found.append(f"In all, between {low} and {high} {noun}s have an effect, with probability 0.9 or more.")
+    count = f"{low}" if low == high else f"between {low} and {high}"
+    found.append(f"The number of {noun}s that have an effect is {count}, with probability 0.9 or more.")
     details = [
         Section(
             f"Which {noun}s matter",

@@ -21,8 +21,8 @@ def write_graph(graph: Any, path: PathLike, fdr: float) -> None:
         degrees = pd.concat([edges["source"], edges["target"]]).value_counts()
         found += [
             f"The strongest: {words(f'{row.source} – {row.target}' for row in strongest.head(3).itertuples())}.",
-            f"The most connected: {words(f'{name} ({count})' for name, count in degrees.head(3).items())}. "
-            f"Without any link: {counted(len(nodes) - len(degrees), 'variable')}.",
+            f"The most connected: {words(f'{name} ({count})' for name, count in degrees.head(3).items())}."
+            + f" Without any link: {counted(len(nodes) - len(degrees), 'variable')}." * (len(degrees) < len(nodes)),
         ]
     shown = pd.concat([strongest.head(10), edges.drop(strongest.index[:10]).tail(5)])
     text, table = sensitivity.by_odds(
