@@ -46,9 +46,9 @@ class Graph(Result):
     _shrinkage: float = 1.0
 
     @classmethod
-    def build(cls, **fields: Any) -> "Graph":
+    def build(cls, *fields: Any, **named: Any) -> "Graph":
         """Separate regressions need not fit together; if they do not, the precision's off-diagonal is shrunk evenly."""
-        graph = cls(**fields)
+        graph = cls(*fields, **named)
         graph._shrinkage = min(1.0, (1 - _SMALLEST_EIGENVALUE) / max(_largest_eigenvalue(graph._partial), 0.5))
         if graph._shrinkage < 0.99:
             graph._verdict.notes.append(

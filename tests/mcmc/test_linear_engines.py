@@ -164,6 +164,7 @@ def test_finds_a_five_wide_valley_among_many_columns(seed, monkeypatch):
 
 def test_a_valley_that_is_not_crossed_shows_as_disagreement(monkeypatch):
     monkeypatch.setattr("stanspike.mcmc.proposals.disputed_sets", lambda *_: [])
+    monkeypatch.setattr("stanspike.core.neighbours._explain", lambda *_: None)
     with pytest.warns(ss.ConvergenceWarning, match="chains disagree about 'x"):
         assert not ss.regress(*hidden_group(9, 20.0), prior=STRICT, seed=0, max_steps=200_000).converged
 

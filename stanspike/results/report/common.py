@@ -69,7 +69,8 @@ def _trust(result: Any, error: float, moves: pd.DataFrame) -> Section:
         )
     elif len(moves):
         lines.append(
-            f"The leading probabilities move by at most {max(shift.max(), 0.01):.2f} between a sparser and a denser prior."
+            f"The leading probabilities move by at most {max(shift.max(), 0.01):.2f} between a sparser and a denser "
+            "prior."
         )
     lines += [
         *result.notes,
