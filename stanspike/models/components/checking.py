@@ -37,13 +37,16 @@ def _links(table: Dataset, design: Design, pip: Array, loadings: Array) -> Links
     scores = design.combine(np.flatnonzero(inside), weights[inside]).T
     sizes = np.maximum(scores.std(axis=1, keepdims=True), 1e-300)
     most = min(_MOST_COLUMNS, max(MOST_ENTRIES // design.rows // 2, 8))
-    chosen = np.concatenate([_evenly(np.flatnonzero(own), most) for own in (inside, design.usable & ~inside)])
+    within, outside = (_evenly(np.flatnonzero(own), most) for own in (inside, design.usable & ~inside))
+    chosen, spreads = np.append(within, outside), np.sqrt(design.diagonal / design.n)
     series, parts, ends = np.empty((len(chosen) + count, design.rows), np.float32), [], []
-    series[len(chosen) :] = standardized(scores / sizes)
-    for place, j in enumerate(chosen):
-        column, tested = design.take(chosen[[place]])[0], np.flatnonzero(members[j])
+    series[len(chosen) :] = whole = standardized(scores / sizes)
+    rest = standardized(design.take(outside) / spreads[outside, None])
+    series[len(within) : len(chosen)] = standardized(rest - rest @ np.linalg.pinv(whole) @ whole)
+    for place, j in enumerate(within):
+        column, tested = design.take(within[[place]])[0], np.flatnonzero(members[j])
         others = standardized((scores - np.outer(weights[j], column)) / sizes)
-        series[place], evidence = examine(standardized(column / np.abs(column).max()), others, tested)
+        series[place], evidence = examine(standardized(column / spreads[j]), others, tested)
         parts.append(evidence)
         ends += [(place, len(chosen) + k) for k in tested]
     labels, orders = labels_and_dates(table, None, None)
