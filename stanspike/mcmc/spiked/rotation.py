@@ -78,11 +78,14 @@ def _turned(t: Array, pair: _Pair) -> tuple[float, float, float]:
 
 @inner
 def _guess(m: Model, c: Chain, likely: Likely, pair: _Pair, t: Array) -> None:
-    products, beta = _turned(t, pair), m.selection.beta
+    """From the least-squares loadings."""
+    (aa, ab, bb), beta = _turned(t, pair), m.selection.beta
     for side in range(2):
-        own, size, energy = products[2] if side else products[0], pair.sizes[side], 0.0
+        slope = ab / (aa if side else bb)
+        left, right = t[2 * side] - slope * t[2 - 2 * side], t[2 * side + 1] - slope * t[3 - 2 * side]
+        own, size, energy = (bb if side else aa) - slope * ab, pair.sizes[side], 0.0
         for j in likely.variables:
-            squared_z = (t[2 * side] * c.pair[0, j] + t[2 * side + 1] * c.pair[1, j]) ** 2 / own
+            squared_z = (left * c.pair[0, j] + right * c.pair[1, j]) ** 2 / own
             size, energy = size + squared_z**2 / (squared_z**2 + 25), energy + squared_z / own
         slab = np.log((2 * m.slab.scale + energy) / (2 * m.slab.shape + size)) if m.slab.learned else 0.0
         odds = np.log((beta[0] + size) / (beta[1] + m.variables - size)) if len(beta) else 0.0
@@ -126,10 +129,13 @@ def _sum_out(m: Model, c: Chain, likely: Likely, pair: _Pair, t: Array, drawing:
 
 @inline
 def _propose(m: Model, now: Array, trial: Array, rng: Rng) -> None:
-    """A shear as far as the scores' prior allows, a turn of any size from that up, or a turn to anywhere."""
+    """A shear or a turn of any size, or a turn to anywhere.
+
+    The scores' prior wants only small shears, but a chain can get caught at a large one that makes some loadings zero.
+    """
     choice, step = rng.random(), rng.standard_normal()
     if choice < 0.3:
-        step *= 2 / np.sqrt(m.dof)
+        step *= (2 / np.sqrt(m.dof)) ** min(2 * rng.random(), 1.0)
         own, up, down = 1.0, step * (choice < 0.15), step * (choice >= 0.15)
     else:
         angle = step * 0.5 * (0.3 / np.sqrt(m.dof)) ** rng.random() if choice < 0.8 else np.pi * (rng.random() - 0.5)
