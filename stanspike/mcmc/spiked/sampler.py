@@ -12,6 +12,10 @@ from .rotation import Likely
 from .state import ALIKE, OWN, STATE, SUM, VARIANCE, Chain, Model
 
 _STRICTNESS = (1.0, 1.5)  # of the first chains' starts; later ones are random, and rotated
+#: Components that share their variables have rival rotations, which a chain reaches once in some hundreds of
+#: iterations. The shortest run could miss one and look converged, so each iteration then stands for 4 to 32,
+#: as many as visit about this many variables.
+_VISITS = 1000
 
 
 def _unit_columns(theta: Array) -> Array:
@@ -44,6 +48,7 @@ class SpikedSampler:
         self._visit_often(first.any(axis=1))
         self._sums: list[Array] = []  # of each chain's own noise variances
         self._drawn: list[int] = []
+        self._repeats = 1
         # A component that the start did not find is matched to a principal component, which fixes its sign.
         self.reference = _unit_columns(np.where(first.any(axis=0), first, design.cross(data.scores).T))
 
@@ -94,6 +99,7 @@ class SpikedSampler:
         return chain, rng
 
     def advance(self, chain: tuple[Chain, Rng], plan: Plan) -> Batch:
+        plan = plan._replace(thin=plan.thin * (1 if plan.warming else self._repeats))
         (state, rng), iterations, design = chain, plan.draws * plan.thin, self.data.design
         scans = max(-(-design.p // iterations), min(design.p // 16, 32))
         tape = new_tape(plan, self.p, min(self.model.selection.largest, design.p) * self.data.components, 1)
@@ -104,7 +110,11 @@ class SpikedSampler:
         )
 
     def tune(self, chains: list[tuple[Chain, Rng]], lesson: Lesson) -> None:
-        highest = lesson.pip.mean(axis=0).reshape(-1, self.data.components).max(axis=1)
+        pip = lesson.pip.mean(axis=0).reshape(-1, self.data.components)
+        highest, memberships = pip.max(axis=1), (pip > 0.5).sum(axis=1)
+        if lesson.errors is None:  # in warm-up
+            members, shared = (memberships > 0).sum(), (memberships > 1).sum()
+            self._repeats = int(np.clip(_VISITS / members, 4, 32)) if 4 * shared > members else 1
         self._visit_often(highest > min(0.02, max(0.002, 10 / len(highest))))
         mean = np.mean([_unit_columns(chain.theta) for chain, _ in chains], axis=0)
         self.reference = _unit_columns(mean + 0.2 * self.reference)
