@@ -84,7 +84,8 @@ def main(argv: list[str] | None = None) -> int:
         outcomes[name] = outcome = importlib.import_module(f"validation.checks.{name}").run(arguments.quick)
         seconds[name] = time.perf_counter() - start
         print(f"{outcome.title} ({seconds[name]:.0f} s)", *outcome.findings(), sep="\n  ", flush=True)
-    write(outcomes, seconds, arguments.output, arguments.quick)
+        # After each, so that an interrupted run keeps what it has found.
+        write(outcomes, seconds, arguments.output, arguments.quick)
     print(f"Wrote {arguments.output / 'report.html'} and report.json beside it.")
     return 0 if all(outcome.passed for outcome in outcomes.values()) else 1
 

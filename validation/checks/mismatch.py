@@ -14,7 +14,7 @@ from stanspike.models import scores
 
 from .. import datasets, loci
 from ..benchmarks.common import run_peer
-from ..outcome import Outcome
+from ..outcome import Outcome, spread_out
 
 SETTINGS = [("none", 0), ("half", 0), *((fault, panel) for fault in ("panel", "flip") for panel in (200, 500, 5000))]
 
@@ -25,12 +25,15 @@ def _fit(z: np.ndarray, correlation: np.ndarray, n: float = loci.PEOPLE, **optio
         return ss.regress_summary(z=z, correlation=correlation, n=n, seed=0, **options), bool(caught)
 
 
+def _one(study: loci.Locus, options: dict[str, Any]) -> tuple[Any, dict[str, bool]]:
+    fit, warned = _fit(study.z, study.correlation, n_jobs=1, **options)
+    facts = {"warned": warned, "trusted": fit.trusted, "plain model": "mismatch" not in fit.info}
+    return loci.positions(fit.credible_sets()), facts
+
+
 def _scored(studies: list[loci.Locus], **options: Any) -> dict[str, float]:
-    fits = [_fit(own.z, own.correlation, **options) for own in studies]
-    score = loci.score([loci.positions(fit.credible_sets()) for fit, _ in fits], [own.effects for own in studies])
-    shares = {"warned": [warned for _, warned in fits], "trusted": [fit.trusted for fit, _ in fits]}
-    shares["plain model"] = ["mismatch" not in fit.info for fit, _ in fits]
-    return score | {name: np.mean(values) for name, values in shares.items()}
+    sets, facts = zip(*spread_out(_one, [(own, options) for own in studies]), strict=True)
+    return loci.score(list(sets), [own.effects for own in studies]) | pd.DataFrame(facts).mean().to_dict()
 
 
 def _real_studies(outcome: Outcome) -> None:
