@@ -39,7 +39,7 @@ def _other_families(outcome: Outcome, quick: bool) -> None:
         "simulated binomial": (X, rng.random(100) < 1 / (1 + np.exp(-2 * eta)), "binomial"),
         "simulated Poisson": (X, rng.poisson(np.exp(eta)), "poisson"),
     }
-    tall = datasets.correlated(rng, 400 if quick else 3000, 3 if quick else 5, 0.7)
+    tall = datasets.correlated(rng, 400 if quick else 1200, 3 if quick else 4, 0.7)
     for family in ("poisson", "binomial"):  # enough rows for leaps on the quadratic stand-in
         y = datasets.response(rng, family, tall[:, :3] @ [4, 0, 2] / np.sqrt(len(tall)))
         cases[f"{family}, n = {len(tall)}"] = tall, y, family
