@@ -66,8 +66,10 @@ def _pool() -> ProcessPoolExecutor:
     return ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"))
 
 
-def spread_out(function: Any, jobs: list[tuple[Any, ...]]) -> list[Any]:
-    """``function(*job)`` for each, on every core. The deliberate faults do not reach those processes."""
+def spread_out(function: Any, jobs: list[tuple[Any, ...]], here: bool = False) -> list[Any]:
+    """``function(*job)`` for each, on every core; or ``here``, as the deliberate faults reach no other process."""
+    if here:
+        return [function(*job) for job in jobs]
     return list(_pool().map(function, *zip(*jobs, strict=True), chunksize=1 + len(jobs) // 200))
 
 

@@ -1,6 +1,6 @@
 """Simulation-based calibration (Talts et al., 2018), for each family that is a true likelihood."""
 
-from itertools import count, islice, starmap
+from itertools import count, islice
 
 import numpy as np
 import pandas as pd
@@ -69,7 +69,7 @@ def _study(family: str, n: int, repeats: int, here: bool = False) -> tuple[pd.Da
     found, seeds = [], count()
     while len(found) < repeats:
         jobs = [(family, n, seed) for seed in islice(seeds, repeats - len(found))]
-        found += filter(None, starmap(_ranks, jobs) if here else spread_out(_ranks, jobs))
+        found += filter(None, spread_out(_ranks, jobs, here))
     ranks = pd.DataFrame(found)
     counts = ranks.apply(lambda own: np.bincount(own * BINS // 64, minlength=BINS))
     return counts, counts.apply(lambda own: stats.chisquare(own).pvalue)

@@ -16,6 +16,7 @@ from .. import datasets, loci
 from ..benchmarks.common import run_peer
 from ..outcome import Outcome, spread_out
 
+PEER_STUDIES = 60  # susie_rss takes seconds for each where the correlations do not match
 SETTINGS = [("none", 0), ("half", 0), *((fault, panel) for fault in ("panel", "flip") for panel in (200, 500, 5000))]
 
 
@@ -31,8 +32,14 @@ def _one(study: loci.Locus, options: dict[str, Any]) -> tuple[Any, dict[str, boo
     return loci.positions(fit.credible_sets()), facts
 
 
-def _scored(studies: list[loci.Locus], **options: Any) -> dict[str, float]:
-    sets, facts = zip(*spread_out(_one, [(own, options) for own in studies]), strict=True)
+def _peer(studies: list[loci.Locus]) -> list[Any]:
+    blocks = np.hstack([np.column_stack([own.z, np.nan_to_num(own.correlation)]) for own in studies])
+    return run_peer("susie_rss.R", blocks, loci.PEOPLE)["sets"]
+
+
+def _scored(studies: list[loci.Locus], here: bool = False, **options: Any) -> dict[str, float]:
+    """A deliberate fault needs the fits to run ``here``."""
+    sets, facts = zip(*spread_out(_one, [(own, options) for own in studies], here), strict=True)
     return loci.score(list(sets), [own.effects for own in studies]) | pd.DataFrame(facts).mean().to_dict()
 
 
@@ -54,7 +61,8 @@ def run(quick: bool) -> Outcome:
     outcome = Outcome(
         "Summary statistics that do not match",
         f"{repeats} studies of 200,000 people for each fault, with one to three effects among {X.shape[1]} variants. "
-        "Coverage is the share of 95% sets that hold an effect, and power the share of effects in some set.",
+        "Coverage is the share of 95% sets that hold an effect, and power the share of effects in some set. "
+        f"In the full study susieR, if it is installed, gets the first {PEER_STUDIES}.",
     )
     for fault, panel in SETTINGS:
         studies = [loci.locus(X, np.random.default_rng([seed, panel]), fault, panel) for seed in range(repeats)]
@@ -66,8 +74,8 @@ def run(quick: bool) -> Outcome:
                 if name in ("coverage", "power")
             }
         if shutil.which("Rscript") and not quick:
-            blocks = np.hstack([np.column_stack([own.z, np.nan_to_num(own.correlation)]) for own in studies])
-            peer = loci.score(run_peer("susie_rss.R", blocks, loci.PEOPLE)["sets"], [own.effects for own in studies])
+            parts = spread_out(_peer, [(studies[first : first + 10],) for first in range(0, PEER_STUDIES, 10)])
+            peer = loci.score([own for part in parts for own in part], [own.effects for own in studies[:PEER_STUDIES]])
             row |= {f"susieR's {name}": peer[name] for name in ("coverage", "power")}
         rows.append(row)
     table, slack = pd.DataFrame(rows), 0.15 if quick else 0.0
@@ -82,7 +90,7 @@ def run(quick: bool) -> Outcome:
     }
     studies = [loci.locus(X, np.random.default_rng(seed), "panel", 500) for seed in range(6)]
     with mock.patch.object(scores, "reconcile", lambda z, *_: Agreement(z, np.ones(len(z)), True)):
-        trusting = _scored(studies, max_steps=500_000)["coverage"]
+        trusting = _scored(studies, here=True, max_steps=500_000)["coverage"]
     outcome.controls[f"taking a panel of 500 for the study's sample (coverage {trusting:.2f})"] = trusting < 0.77
     outcome.tables.append(table)
     if datasets.DATA.is_dir():
