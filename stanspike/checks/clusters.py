@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.compiled import Array
-from .finding import AT_RISK, Case, Finding, Label, Picture
+from .finding import AT_RISK, Case, Finding, Label, Picture, worst_label
 from .working import Working
 
 _SHARES = np.array([0, 0.003, 0.01, 0.03, 0.07, 0.15, 0.3, 0.5, 0.7, 0.9, 0.97])
@@ -82,9 +82,7 @@ def _label(case: Case, label: Label) -> Finding:
     if not (shows_clusters(found, len(case.labels)) and (at_risk.any() or strong)):
         return Finding(found.share)
     problem = f"Rows with the same {label.name!r} share their noise (correlation about {found.share:g})."
-    values = found.residuals / found.residuals.std()
-    means = np.bincount(codes, values) / np.maximum(np.bincount(codes), 1)
-    picture = Picture.of(np.argsort(np.argsort(means))[codes], values, f"{label.name}, in order of mean residual")
+    picture = Picture.by_label(label, found.residuals / found.residuals.std())
     advice = f"Use clusters={label.name!r}" + (
         ", as only one label can mark them." if "clusters" in case.given else "."
     )
@@ -93,9 +91,5 @@ def _label(case: Case, label: Label) -> Finding:
 
 def clusters(case: Case) -> Finding | None:
     """Rows with the same label are alike, in a way that bears on the result."""
-    findings = [(_label(case, label), label) for label in case.labels]
-    if not findings:
-        return None
-    finding, label = max(findings, key=lambda own: (not own[0].passed, own[0].statistic))
-    case.shared_label = None if finding.passed else label
+    finding, case.shared_label = worst_label(case.labels, lambda label: _label(case, label))
     return finding

@@ -16,6 +16,10 @@ AT_RISK = 1.4  # the factor by which dependence must inflate a coefficient's var
 _MOST_POINTS = 1500
 
 
+def group_means(values: Array, codes: Array) -> Array:
+    return np.bincount(codes, values) / np.maximum(np.bincount(codes), 1)
+
+
 @dataclass(frozen=True)
 class Picture:
     """Points that show why a check failed."""
@@ -33,6 +37,11 @@ class Picture:
         if len(x) > _MOST_POINTS and not options.get("joined"):
             shown = np.union1d(np.argsort(-np.abs(y))[:50], shown * len(x) // _MOST_POINTS)
         return cls(x[shown].astype(np.float32), y[shown].astype(np.float32), x_label, **options)
+
+    @classmethod
+    def by_label(cls, label: "Label", values: Array, **options: Any) -> "Picture":
+        places = np.argsort(np.argsort(group_means(values, label.codes)))
+        return cls.of(places[label.codes], values, f"{label.name}, in order of mean residual", **options)
 
 
 @dataclass(frozen=True)
@@ -58,6 +67,14 @@ class Label:
     name: Any
     codes: Array
     variables: Array  # its own, in the model
+
+
+def worst_label(labels: list[Label], check: Callable[[Label], Finding]) -> tuple[Finding | None, Label | None]:
+    """The worst finding, if there are labels, and its label if it has failed."""
+    if not labels:
+        return None, None
+    finding, label = max(((check(own), own) for own in labels), key=lambda own: (not own[0].passed, own[0].statistic))
+    return finding, None if finding.passed else label
 
 
 @dataclass

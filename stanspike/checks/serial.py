@@ -4,7 +4,9 @@ import numpy as np
 
 from ..runtime.compiled import Array
 from .clusters import rival, shows_clusters
-from .finding import AT_RISK, TEMPER, Case, Finding, Picture
+from .finding import AT_RISK, TEMPER, Case, Finding, Picture, group_means
+
+FEWEST_ROWS = 12  # for a check to have anything to go on
 
 
 def _lag_one(values: Array) -> Array:
@@ -25,6 +27,12 @@ def autocorrelations(values: Array, lags: int) -> Array:
     size = 1 << (values.shape[-1] + lags).bit_length()
     sums = np.fft.irfft(np.abs(np.fft.rfft(values, size)) ** 2, size)
     return sums[..., 1 : lags + 1] / np.maximum(sums[..., :1], 1e-300)
+
+
+def flat_top(reach: int, n: int) -> Array:
+    """Weights for the autocorrelations of n values, over four times the lags at which they are clear."""
+    lags = min(4 * reach + 4, n // 4)
+    return np.minimum(2 - 2 * np.arange(lags) / lags, 1)
 
 
 def _sorted_by_response(case: Case, order: Array) -> bool:
@@ -70,7 +78,7 @@ def _groups(case: Case) -> Finding | None:
     if (
         not shows_clusters(found)
         or not (found.at_risk.any() or found.share >= 0.3)
-        or _lag_one(_within(values, codes)) > 0.3
+        or _lag_one(within(values, codes)) > 0.3
     ):
         return None
     problem = (
@@ -81,8 +89,8 @@ def _groups(case: Case) -> Finding | None:
     return Finding(found.share, problem, w.variables[found.at_risk], advice, picture)
 
 
-def _within(values: Array, codes: Array) -> Array:
-    return values - (np.bincount(codes, values) / np.maximum(np.bincount(codes), 1))[codes]
+def within(values: Array, codes: Array) -> Array:
+    return values - group_means(values, codes)[codes]
 
 
 def _series(case: Case, name: str, order: Array) -> Finding:
@@ -91,8 +99,8 @@ def _series(case: Case, name: str, order: Array) -> Finding:
     rho, reach = float(_lag_one(values)), _reach(values)
     if not reach or _sorted_by_response(case, order):
         return Finding(rho)
-    lags = min(4 * reach + 4, len(values) // 4)
-    taper = np.minimum(2 - 2 * np.arange(lags) / lags, 1) * autocorrelations(values, lags)
+    lags = len(window := flat_top(reach, len(values)))
+    taper = window * autocorrelations(values, lags)
     if 1 + 2 * np.abs(taper).sum() <= AT_RISK and abs(rho) < 0.3:
         return Finding(rho)  # whatever the columns, whose autocorrelations are at most 1
     inflation = 1 + 2 * autocorrelations(w.loads[:, order], lags) @ taper
@@ -117,11 +125,11 @@ def _series(case: Case, name: str, order: Array) -> Finding:
 def serial(case: Case) -> Finding | None:
     """Residuals are correlated in the order of time, of a column of dates, or of the rows."""
     orders = case.orders if "time" in case.given else case.orders | {"row": np.arange(len(case.y))}
-    if case.working.present.sum() < 12 or {"sampling_weights", "clusters"} <= case.given:
+    if case.working.present.sum() < FEWEST_ROWS or {"sampling_weights", "clusters"} <= case.given:
         return None  # the design's variance allows any dependence within its units
     findings = [_series(case, name, order) for name, order in orders.items()]
     finding = next((own for own in findings if not own.passed), findings[-1])
     if case.shared_label is not None:  # it has its own warning; is there more than it explains?
-        left = _within(case.residuals, case.shared_label.codes)
+        left = within(case.residuals, case.shared_label.codes)
         return finding if any(_lag_one(left[own]) > 0.15 for own in orders.values()) else Finding(finding.statistic)
     return (None if case.given & {"clusters", "time", "kinship", "background"} else _groups(case)) or finding

@@ -35,12 +35,13 @@ def test_a_fault_is_flagged_and_its_remedy_works(make):
     assert true > 0.6 * np.triu(case.truth, 1).sum()
 
 
-def test_sparse_counts_are_sent_to_the_ising_model():
+@pytest.mark.parametrize("rows", [{}, {"clusters": np.arange(60) // 6}, {"time": np.arange(60)}])
+def test_sparse_counts_are_sent_to_the_ising_model(rows):
     counts = np.random.default_rng(0).poisson(0.05, (60, 40))
-    plain = quietly(ss.graph, counts, **BRIEF)
+    plain = quietly(ss.graph, counts, **rows, **BRIEF)
     assert len(plain.edges()) > 3
     assert "family='binomial'" in plain.checks.loc["tails", "advice"]
-    assert len(quietly(ss.graph, counts > 0, family="binomial", **BRIEF).edges()) == 0
+    assert len(quietly(ss.graph, counts > 0, family="binomial", **rows, **BRIEF).edges()) == 0
 
 
 def test_an_edge_that_rests_on_one_row_is_named(tmp_path):

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...runtime.compiled import Array
-from ..finding import AT_RISK, Finding, Label, Picture
+from ..finding import AT_RISK, Finding, Label, Picture, worst_label
+from ..serial import FEWEST_ROWS, within
 from .case import Links
 from .evidence import standardized
 from .inflation import Profiles, in_clusters, in_order
@@ -38,22 +39,12 @@ def _label(links: Links, label: Label) -> Finding:
         f"Rows with the same {label.name!r} are alike (correlation up to {min(profiles.correlations[worst], 1):.2f}, "
         f"in {links.names[worst]!r}){_effect(typical)}."
     )
-    means = np.bincount(label.codes, series[worst]) / np.maximum(np.bincount(label.codes), 1)
-    picture = Picture.of(
-        np.argsort(np.argsort(means))[label.codes],
-        series[worst],
-        f"{label.name}, in order of mean residual",
-        y_label=f"residual of {links.names[worst]}",
-    )
+    picture = Picture.by_label(label, series[worst], y_label=f"residual of {links.names[worst]}")
     return links.failure(typical, problem, at_risk, links.remedies.clusters(label.name), picture)
 
 
 def clusters(links: Links) -> Finding | None:
-    findings = [(_label(links, label), label) for label in links.labels]
-    if not findings:
-        return None
-    finding, label = max(findings, key=lambda own: (not own[0].passed, own[0].statistic))
-    links.shared_label = None if finding.passed else label
+    finding, links.shared_label = worst_label(links.labels, lambda label: _label(links, label))
     return finding
 
 
@@ -78,12 +69,11 @@ def _series(links: Links, series: Array, name: str, order: Array) -> Finding:
 def serial(links: Links) -> Finding | None:
     """A table that is sorted by one column passes: only that column's residuals drift."""
     series = links.series
-    if series.shape[1] < 12:
+    if series.shape[1] < FEWEST_ROWS:
         return None
     if (label := links.shared_label) is not None:  # it has its own warning; is there more than it explains?
-        sizes = np.maximum(np.bincount(label.codes), 1)
-        if np.median(sizes[label.codes]) < 12:
+        if np.median(np.bincount(label.codes)[label.codes]) < FEWEST_ROWS:
             return None
-        series = standardized(np.array([own - (np.bincount(label.codes, own) / sizes)[label.codes] for own in series]))
+        series = standardized(np.array([within(own, label.codes) for own in series]))
     findings = [_series(links, series, name, order) for name, order in links.orders.items()]
     return next((own for own in findings if not own.passed), findings[-1])

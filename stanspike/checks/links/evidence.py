@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.design import Design
 from ...runtime.compiled import Array
 
 
@@ -27,6 +28,15 @@ def standardized(series: Array) -> Array:
     series = series - series.mean(axis=-1, keepdims=True)
     spread = series.std(axis=-1, keepdims=True)
     return series / np.where(spread > 1e-4, spread, np.inf)
+
+
+def standard_columns(design: Design, columns: Array) -> Array:
+    """One standardized series for each."""
+    return standardized(design.take(columns) / np.sqrt(design.diagonal[columns, None] / design.n))
+
+
+def evenly(values: Array, most: int) -> Array:
+    return values[:: -(-len(values) // most) or 1]
 
 
 def squared_z(correlation: Array, dof: float) -> Array:

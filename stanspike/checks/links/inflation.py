@@ -9,7 +9,8 @@ import numpy as np
 from scipy import special
 
 from ...runtime.compiled import Array
-from ..serial import autocorrelations
+from ..serial import autocorrelations, flat_top
+from .evidence import evenly
 
 _SPANS = np.array([1, 4, 16, 64, 256])  # of lags
 _SAMPLE = 256  # series
@@ -23,7 +24,7 @@ class Pairs(NamedTuple):
     right: Array
 
     def sample(self) -> "Pairs":
-        return Pairs(*(own[:: -(-len(own) // _SAMPLE) or 1] for own in self))
+        return Pairs(*(evenly(own, _SAMPLE) for own in self))
 
     @property
     def distinct(self) -> Array:
@@ -43,10 +44,14 @@ class Profiles(NamedTuple):
     correlations: Array  # of each series' neighbouring rows, or of rows that share a label
 
 
-def _is_clear(z: Array, series: Array, margin: float) -> bool:
+def _spread_of_sums(series: Array) -> float:
+    """By chance, of the sum of one z score from each series. Correlated series give correlated scores."""
+    sample = evenly(series, _SAMPLE)
+    return float(np.sqrt(((sample @ sample.T / series.shape[1]) ** 2).sum() * len(series) / len(sample)))
+
+
+def _is_clear(z: Array, spread: float, margin: float) -> bool:
     """In one series, or in all together."""
-    sample = series[:: -(-len(series) // _SAMPLE)]
-    spread = np.sqrt(((sample @ sample.T / series.shape[1]) ** 2).sum() * len(series) / len(sample))
     return bool(z.max() > margin - special.ndtri(0.002 / len(z)) or z.sum() > (3.3 + margin) * spread)
 
 
@@ -57,12 +62,12 @@ def in_order(series: Array, order: Array) -> Profiles:
     blocks = np.array_split(series, 1 + series.size // 2**21)
     lagged = np.vstack([autocorrelations(np.clip(own[:, order], -4, 4, dtype=float), most) for own in blocks])
     lagged = (lagged + 1 / n) * series.any(axis=1, keepdims=True)
-    sums, reach = lagged.cumsum(axis=1), int(_is_clear(-lagged[:, 0] * np.sqrt(n), series, 0.3))
+    spread = _spread_of_sums(series)
+    sums, reach = lagged.cumsum(axis=1), int(_is_clear(-lagged[:, 0] * np.sqrt(n), spread, 0.3))
     for span in _SPANS[n / 10 >= _SPANS]:
-        reach = span if _is_clear(sums[:, span - 1] * np.sqrt(n / span), series, 0.2 + 1.3 * (span > 1)) else reach
-    lags = min(4 * reach + 4, most)
-    taper = np.minimum(2 - 2 * np.arange(lags) / lags, 1)
-    return Profiles(lagged[:, :lags] * np.sqrt(2 * taper) * bool(reach), lagged[:, 0])
+        reach = span if _is_clear(sums[:, span - 1] * np.sqrt(n / span), spread, 0.2 + 1.3 * (span > 1)) else reach
+    taper = flat_top(reach, n)
+    return Profiles(lagged[:, : len(taper)] * np.sqrt(2 * taper) * bool(reach), lagged[:, 0])
 
 
 def in_clusters(series: Array, codes: Array, tries: int = 1) -> Profiles:
@@ -72,7 +77,8 @@ def in_clusters(series: Array, codes: Array, tries: int = 1) -> Profiles:
     shared = alive * ((sums**2).sum(axis=1) - n + mates / (n - 1)) / mates / max(1 - (sizes @ sizes) / n**2, 0.1)
     between = np.minimum(sums**2 @ (1 / sizes) / n, 1)
     chance = special.betaincc((len(sizes) - 1) / 2, max(n - len(sizes), 1) / 2, between)
-    clear = _is_clear(-special.ndtri(np.clip(chance, 1e-300, 0.999)) * alive, series, 0.3 + 0.3 * np.log(tries))
+    z = -special.ndtri(np.clip(chance, 1e-300, 0.999)) * alive
+    clear = _is_clear(z, _spread_of_sums(series), 0.3 + 0.3 * np.log(tries))
     return Profiles(np.clip(shared, 0, 1)[:, None] * np.sqrt(mates / n) * clear, shared)
 
 

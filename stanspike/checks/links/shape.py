@@ -5,13 +5,13 @@ from scipy import special
 
 from ...runtime.compiled import Array
 from ..finding import Finding, Picture
+from ..serial import FEWEST_ROWS
 from .case import TOLERATED, Links
 from .dependence import TYPICAL_LIMIT
 from .evidence import squared_z
 from .inflation import by_rows
 
 _SHUFFLED = 60_000  # pairs
-_FEWEST_ROWS = 12
 
 
 def _scatter(links: Links, link: int) -> Picture:
@@ -23,7 +23,7 @@ def _scatter(links: Links, link: int) -> Picture:
 def sandwich(links: Links) -> Finding | None:
     """Some rows vary more than others in many columns at once, or in both ends of many links."""
     e, n = links.evidence, links.series.shape[1]
-    if not links.normal or n < _FEWEST_ROWS:
+    if not links.normal or n < FEWEST_ROWS:
         return None
     typical, error = (own / links.temperature for own in by_rows(links.series, links.pairs))
     ratios, z = e.sandwich / links.temperature, e.squared_z / links.temperature
@@ -78,7 +78,7 @@ def _by_chance(links: Links, departures: Array) -> float:
 def tails(links: Links) -> Finding | None:
     """The columns are so skewed, sparse or heavy-tailed that chance alone would link many."""
     count = len(links.ends)
-    if not links.normal or links.series.shape[1] < _FEWEST_ROWS:
+    if not links.normal or links.series.shape[1] < FEWEST_ROWS:
         return None
     excess = _by_chance(links, departures := _departure(links.series))
     if count == 0 or excess < max(0.1, TOLERATED * count):
@@ -96,7 +96,7 @@ def tails(links: Links) -> Finding | None:
 def influence(links: Links) -> Finding | None:
     """A very probable link has next to no evidence without one or two outlying rows."""
     e = links.evidence
-    if links.series.shape[1] < _FEWEST_ROWS:
+    if links.series.shape[1] < FEWEST_ROWS:
         return None
     carried = (e.squared_z > 6) & (e.left < np.minimum(4, e.squared_z / 6)) & (e.wildness > 4.5)
     carried &= links.probabilities > 0.8

@@ -47,7 +47,7 @@ class SpikedSampler:
         first = data.sparse_start().T
         self._visit_often(first.any(axis=1))
         self._sums: list[Array] = []  # of each chain's own noise variances
-        self._drawn: list[int] = []
+        self._drawn: list[int] = []  # by batch; chains on several threads append to it
         self._repeats = 1
         # A component that the start did not find is matched to a principal component, which fixes its sign.
         self.reference = _unit_columns(np.where(first.any(axis=0), first, design.cross(data.scores).T))

@@ -5,7 +5,7 @@ import numpy as np
 from ...checks.finding import Finding
 from ...checks.links import check_links
 from ...checks.links.case import MOST_ENTRIES, Links, Remedies
-from ...checks.links.evidence import Evidence, examine, standardized
+from ...checks.links.evidence import Evidence, evenly, examine, standard_columns, standardized
 from ...checks.unequal import score_weights, unequal_noise
 from ...core.design import Design
 from ...core.spikes import SpikedData
@@ -26,10 +26,6 @@ def _remedies(n: float) -> Remedies:
     )
 
 
-def _evenly(columns: Array, most: int) -> Array:
-    return columns[:: -(-len(columns) // most) or 1]
-
-
 def _links(table: Dataset, design: Design, pip: Array, loadings: Array) -> Links:
     """Each column is set against scores that are made without it."""
     members, count, names = pip > 0.5, pip.shape[1], table.schema.names
@@ -37,16 +33,16 @@ def _links(table: Dataset, design: Design, pip: Array, loadings: Array) -> Links
     scores = design.combine(np.flatnonzero(inside), weights[inside]).T
     sizes = np.maximum(scores.std(axis=1, keepdims=True), 1e-300)
     most = min(_MOST_COLUMNS, max(MOST_ENTRIES // design.rows // 2, 8))
-    within, outside = (_evenly(np.flatnonzero(own), most) for own in (inside, design.usable & ~inside))
-    chosen, spreads = np.append(within, outside), np.sqrt(design.diagonal / design.n)
+    within, outside = (evenly(np.flatnonzero(own), most) for own in (inside, design.usable & ~inside))
+    chosen = np.append(within, outside)
     series, parts, ends = np.empty((len(chosen) + count, design.rows), np.float32), [], []
     series[len(chosen) :] = whole = standardized(scores / sizes)
-    rest = standardized(design.take(outside) / spreads[outside, None])
+    rest = standard_columns(design, outside)
     series[len(within) : len(chosen)] = standardized(rest - rest @ np.linalg.pinv(whole) @ whole)
     for place, j in enumerate(within):
         column, tested = design.take(within[[place]])[0], np.flatnonzero(members[j])
         others = standardized((scores - np.outer(weights[j], column)) / sizes)
-        series[place], evidence = examine(standardized(column / spreads[j]), others, tested)
+        series[place], evidence = examine(standard_columns(design, within[[place]])[0], others, tested)
         parts.append(evidence)
         ends += [(place, len(chosen) + k) for k in tested]
     labels, orders = labels_and_dates(table, None, None)

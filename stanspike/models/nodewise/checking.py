@@ -7,8 +7,8 @@ import numpy as np
 from ...checks.finding import TEMPER, Finding, Label
 from ...checks.links import check_links
 from ...checks.links.case import MOST_ENTRIES, Links, Remedies
-from ...checks.links.evidence import Evidence, examine, standardized
-from ...frames.dataset import Dataset
+from ...checks.links.evidence import Evidence, evenly, examine, standard_columns
+from ...frames.dataset import Dataset, dense_columns
 from ...frames.ordered import split_ordered
 from ...runtime.compiled import Array
 from ..checking import labels_and_dates
@@ -20,6 +20,7 @@ _UNPROVEN = "Treat those edges as unproven."
 
 def _remedies(data: Dataset, rows: SharedRows, asked: Treatment) -> Remedies:
     design, gaussian = rows.design, asked.family == "gaussian"
+    sample = evenly(np.flatnonzero(design.usable), 50)
 
     def clusters(name: Any) -> str:
         if "clusters" in data.vectors:
@@ -33,26 +34,24 @@ def _remedies(data: Dataset, rows: SharedRows, asked: Treatment) -> Remedies:
             return "Give the rows' times or order as time=. If they are groups, not a series, use clusters=."
         return f"Use time={name!r}."
 
-    def shape(variables: Array) -> str:
+    def shape(variables: Array, scores: str = "Use normal_scores=True.") -> str:
+        """From the values as they were given: whitening hides their ties."""
         if not gaussian:
             return _UNPROVEN
         if split_ordered(data):
             return "Use ordered='scores'."
-        sample = np.linspace(0, design.p - 1, min(design.p, 50)).astype(int)
-        columns = design.take(sample[design.usable[sample]])
+        columns = dense_columns(data.values, sample).T
         if all(len(np.unique(own)) == 2 for own in columns):
             return "Use family='binomial'."
         if np.median(np.mean(columns == columns.min(axis=1, keepdims=True), axis=1)) > 0.5:
             return "Most values are zero. Mark those that are not, as by Z > 0, and use family='binomial'."
-        tied = all(np.mean(own == np.median(own)) > 0.5 for own in design.take(variables[:50]))
-        return _UNPROVEN if asked.normal_scores or tied else "Use normal_scores=True."
+        tied = all(np.mean(own == np.median(own)) > 0.5 for own in dense_columns(data.values, variables[:50]).T)
+        return _UNPROVEN if asked.normal_scores or tied else scores
 
     def spread(factor: float) -> str:
         if asked.temperature is None and gaussian:
-            sample = standardized(design.take(np.flatnonzero(design.usable)[:50]))
-            heavy = np.mean(sample**4) > 4.5 and not asked.normal_scores and factor > 1
-            advice = shape(np.flatnonzero(design.usable)[:50]) if heavy else TEMPER
-            return "Use normal_scores=True and temperature='auto'." if "normal_scores" in advice else advice
+            heavy = np.mean(standard_columns(design, sample) ** 4) > 4.5 and not asked.normal_scores and factor > 1
+            return shape(sample, "Use normal_scores=True and temperature='auto'.") if heavy else TEMPER
         return f"Use temperature={rows.temperature * factor:.3g}." if factor > 1 else _UNPROVEN
 
     return Remedies(clusters, series, shape, spread)
@@ -63,7 +62,7 @@ def _examined(likely: Array, able: Array, most: int) -> Array:
     nodes = np.flatnonzero(able)
     if len(nodes) <= most:
         return nodes
-    seeds = nodes[:: -(-3 * len(nodes) // most)]
+    seeds = evenly(nodes, most // 3)
     return np.union1d(seeds, np.flatnonzero(likely[seeds].any(axis=0) & able)[: most - len(seeds)])
 
 
@@ -75,7 +74,7 @@ def check_graph(
     nodes = _examined(likely, design.usable & (rows.repeats == 1), max(MOST_ENTRIES // design.rows, 24))
     if len(nodes) < 2:
         return {}
-    place, spreads = np.full(design.p, -1), np.sqrt(design.diagonal / design.n)
+    place = np.full(design.p, -1)
     place[nodes] = np.arange(len(nodes))
     series, parts, ends = np.empty((len(nodes), design.rows), np.float32), [], []
     for node in nodes:
@@ -83,7 +82,7 @@ def check_graph(
         others = others[np.argsort(-directed[node, others], kind="stable")[: min(_MOST_NEIGHBOURS, design.rows // 3)]]
         own, theirs = directed[node, others], directed[others, node]
         tested = np.flatnonzero(((own > theirs) | (own == theirs) & (node < others)) & (place[others] >= 0))
-        columns = standardized(design.take(taken := np.append(node, others)) / spreads[taken, None])
+        columns = standard_columns(design, np.append(node, others))
         series[place[node]], evidence = examine(columns[0], columns[1:], tested)
         parts.append(evidence)
         ends += [(place[node], place[j]) for j in others[tested]]

@@ -106,14 +106,14 @@ class Workshop:
             return [self._solve(node) for node in nodes]
 
     def _solve(self, node: int) -> Node:
-        job, design, nothing = self.job, self.design, np.empty(0, dtype=np.int32)
+        job, design = self.job, self.design
         others = design.usable & (np.arange(design.p) != node)
         if not (design.usable[node] and others.any()):
             noise = design.diagonal[node] * (job.scale[node] * design.scale[node]) ** 2 / job.n
             return Node.without_edges(design.p, noise or 1.0)
         solve = self._gaussian if job.family == "gaussian" else self._binomial
         posterior, gain, noise = solve(
-            node, resolve_selection(job.prior, others, nothing), replace(job.settings, task=node)
+            node, resolve_selection(job.prior, others, np.empty(0, np.int32)), replace(job.settings, task=node)
         )
         draws = posterior.draws.coefficients
         chosen = np.arange(DRAWS_KEPT) * (draws.shape[0] - 1) // (DRAWS_KEPT - 1)

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import special
 
 from ...checks.links.case import MOST_ENTRIES
-from ...checks.links.evidence import standardized
+from ...checks.links.evidence import evenly, standard_columns
 from ...checks.links.inflation import Pairs, by_rows, in_clusters, in_order
+from ...checks.serial import FEWEST_ROWS
 from ...core.design import Design
 from ...core.priors import InvGamma, Prior, resolve_selection, resolve_slab
 from ...dependence.panel import Layout, Panel
@@ -98,15 +99,15 @@ def _repeats(design: Design, layout: Layout | None) -> Array:
 
 def _sandwich_temperature(design: Design, layout: Layout | None, columns: Array, normal: bool) -> float:
     """How much more a typical pair's correlation varies than the model says."""
-    columns = columns[:: -(-len(columns) // min(256, max(MOST_ENTRIES // design.rows, 8))) or 1]
+    columns = evenly(columns, min(256, max(MOST_ENTRIES // design.rows, 8)))
     if len(columns) < 2:
         return 1.0
-    series = standardized(design.take(columns) / np.sqrt(design.diagonal[columns, None] / design.n))
+    series = standard_columns(design, columns)
     pairs = Pairs(np.arange(len(columns)), np.arange(len(columns)))
     factors = [by_rows(series, pairs)[0] if normal else 1.0]
     if layout is not None and layout.codes is not None:
         factors.append(pairs.typical(in_clusters(series, layout.codes).values))
-    if layout is not None and layout.times is not None and design.rows >= 12:
+    if layout is not None and layout.times is not None and design.rows >= FEWEST_ROWS:
         factors.append(pairs.typical(in_order(series, layout.order).values))
     return min(max(factors[0], 1) * max([1, *factors[1:]]), max(design.n / 3, 1))
 
