@@ -5,7 +5,7 @@ from typing import Any
 
 import stanspike as ss
 
-from ..runtime.errors import InputError
+from ..runtime.errors import InputError, listing, warn
 from . import options, output, source
 
 
@@ -37,7 +37,16 @@ def configure(parser: ArgumentParser) -> None:
 def _order(table: Any, levels: list[str]) -> None:
     from ..frames.cells import labels
 
-    fitting = [name for name, own in table.items() if labels(own).dropna().isin(levels).all()]
+    fitting = []
+    for name, column in table.items():
+        values = labels(column).dropna()
+        if (listed := values.isin(levels)).all():
+            fitting.append(name)
+        elif listed.mean() > 0.5:
+            warn(
+                f"Column {name!r} is not ordered, as it has labels that --levels does not list: "
+                f"{listing(values[~listed].unique().tolist())}. Correct those, or list them."
+            )
     if not fitting:
         raise InputError("No column has only the labels that --levels lists.")
     for name in fitting:

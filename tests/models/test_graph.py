@@ -211,3 +211,13 @@ def test_stocks_join_their_own_sector(public):
     sector = public.table("stock_info")["sector"].to_numpy()
     i, j = np.nonzero(ss.graph(public.stock_returns(), seed=0).edge_probability.to_numpy() > 0.5)
     assert (sector[i] == sector[j]).mean() >= 0.75
+
+
+def test_a_stray_label_that_keeps_a_column_from_its_order_is_named(tmp_path, capsys):
+    table = pd.DataFrame(np.random.default_rng(0).choice(["low", "mid", "high"], (60, 3)), columns=list("abc"))
+    table.loc[4, "b"] = "hihg"
+    table.to_csv(path := tmp_path / "items.csv", index=False)
+    main(["graph", str(path), "--ordered", "scores", "--levels", "low,mid,high", "--seed", "0"])
+    said = capsys.readouterr().err
+    assert "Column 'b' is not ordered, as it has labels that --levels does not list: 'hihg'." in said
+    assert said.count("is not ordered") == 1
