@@ -34,7 +34,7 @@ def _links(table: Dataset, design: Design, pip: Array, loadings: Array) -> Links
     sizes = np.maximum(scores.std(axis=1, keepdims=True), 1e-300)
     most = min(_MOST_COLUMNS, max(MOST_ENTRIES // design.rows // 2, 8))
     within, outside = (evenly(np.flatnonzero(own), most) for own in (inside, design.usable & ~inside))
-    chosen = np.append(within, outside)
+    chosen, spreads = np.append(within, outside), np.sqrt(design.diagonal / design.n)
     series, parts, ends = np.empty((len(chosen) + count, design.rows), np.float32), [], []
     series[len(chosen) :] = whole = standardized(scores / sizes)
     rest = standard_columns(design, outside)
@@ -42,7 +42,7 @@ def _links(table: Dataset, design: Design, pip: Array, loadings: Array) -> Links
     for place, j in enumerate(within):
         column, tested = design.take(within[[place]])[0], np.flatnonzero(members[j])
         others = standardized((scores - np.outer(weights[j], column)) / sizes)
-        series[place], evidence = examine(standard_columns(design, within[[place]])[0], others, tested)
+        series[place], evidence = examine(standardized(column / spreads[j]), others, tested)
         parts.append(evidence)
         ends += [(place, len(chosen) + k) for k in tested]
     labels, orders = labels_and_dates(table, None, None)
