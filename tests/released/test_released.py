@@ -32,6 +32,8 @@ def test_a_saved_result_opens_whole_and_saves_again(path, tmp_path):
         np.testing.assert_allclose(write.figures(result), expected(path, path.stem)["figures"], rtol=1e-6, atol=1e-9)
         assert write.words(result) == expected(path, path.stem)["words"]
         assert repr(result)
+        if "verdict" in expected(path, path.stem):  # the first release had no checks
+            assert write.verdict(result) == expected(path, path.stem)["verdict"]
 
 
 @each("checkpoint-*")
@@ -41,6 +43,22 @@ def test_a_checkpoint_resumes(path, tmp_path, monkeypatch):
     monkeypatch.setattr(nodes.Workshop, "solve", lambda *_: pytest.fail("a finished node was redone"))
     graph = ss.graph(**write.CHECKPOINTS[name], **write.SHORT, checkpoint=tmp_path / "nodes")
     np.testing.assert_allclose(write.figures(graph), expected(path, f"graph-{name}")["figures"], rtol=1e-6, atol=1e-9)
+
+
+@each("regions-checkpoint")
+def test_a_checkpoint_of_regions_resumes(path, tmp_path):
+    shutil.copytree(path, tmp_path / "regions")
+    written = {own: own.stat().st_mtime_ns for own in (tmp_path / "regions").iterdir()}
+    regions = ss.finemap(**write.REGIONS, **write.SHORT, checkpoint=tmp_path / "regions")
+    assert written == {own: own.stat().st_mtime_ns for own in (tmp_path / "regions").iterdir()}
+    np.testing.assert_allclose(write.figures(regions), expected(path, "regions")["figures"], rtol=1e-6, atol=1e-9)
+
+
+@each("estimator-*.pickle")
+def test_each_kind_of_pickled_estimator_answers_as_it_did(path):
+    estimator = pickle.loads(path.read_bytes())
+    np.testing.assert_allclose(write.output(estimator), expected(path, path.stem), rtol=1e-6, atol=1e-9)
+    assert repr(estimator.result_)
 
 
 @each("estimator.pickle")
