@@ -74,7 +74,7 @@ def finemap(
         The study's size, in place of a column that gives it.
     columns : dict, optional
         Headers that are not recognized, by role: variant, chromosome, position, effect_allele, other_allele, z, beta,
-        odds_ratio, se, p, log10p, n or test.
+        odds_ratio, se, p, log10p, n, frequency or test.
     panel_size : int, optional
         The number of people behind ``correlation``.
     keep_ambiguous : bool
@@ -173,6 +173,7 @@ def _panel(
 
 
 def _digest(study: pd.DataFrame, source: Source) -> str:
+    study = study.drop(columns="frequency")  # checkpoints of earlier releases were made without it
     digest = hashlib.sha256(
         pd.util.hash_pandas_object(study.astype(dict.fromkeys(["variant", "allele", "other"], object))).to_numpy()
     )

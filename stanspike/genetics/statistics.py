@@ -1,7 +1,8 @@
 """Read a study's summary statistics, a chunk at a time, into one form.
 
-The form has the columns ``variant``, ``chromosome``, ``position``, ``allele`` (whose effect is given), ``other``, ``z``
-and ``n``; any but ``z`` may be missing throughout. Its index is each row's place among the file's variants.
+The form has the columns ``variant``, ``chromosome``, ``position``, ``allele`` (whose effect is given), ``other``, ``z``,
+``n`` and ``frequency`` (of ``allele``); any but ``z`` may be missing throughout.
+Its index is each row's place among the file's variants.
 """
 
 import csv
@@ -34,6 +35,7 @@ HEADERS = {
     "p": "p_value p pval p-value pvalue",
     "log10p": "neg_log_10_p_value log10p neg_log10_p",
     "n": "n obs_ct",
+    "frequency": "effect_allele_frequency eaf a1_freq a1freq af_allele2 freq1",
     "test": "test",
 }
 _TEXT = ("variant", "chromosome", "effect_allele", "other_allele", "test")
@@ -50,6 +52,8 @@ def _roles(names: list[Any], given: Mapping[str, str]) -> dict[str, Any]:
     roles = {
         role: next((by_key[own] for own in known.split() if own in by_key), None) for role, known in HEADERS.items()
     }
+    if "af_allele2" in by_key:  # SAIGE
+        roles |= {"effect_allele": by_key.get("allele2"), "other_allele": by_key.get("allele1")}
     if given.keys() & {"beta", "odds_ratio", "se"}:  # what the user names comes first
         roles |= {"z": None} | ({"beta": None} if "odds_ratio" in given else {})
     roles |= {role: by_key.get(_key(name)) for role, name in given.items()}
@@ -142,7 +146,8 @@ def _standard(chunk: pd.DataFrame, roles: dict[str, Any], regions: list[Region] 
         raise InputError(
             f"Row {row + 1} of the data of {source} is named {names[row]!r}: a total, or text that is not UTF-8."
         )
-    return table[["variant", "chromosome", "position", "allele", "other", "z", "n"]]
+    table["frequency"] = number("frequency")
+    return table[["variant", "chromosome", "position", "allele", "other", "z", "n", "frequency"]]
 
 
 def _file_chunks(path: str, given: Mapping[str, str], stack: ExitStack) -> tuple[list[str], Iterator[pd.DataFrame]]:
