@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from ..runtime.errors import InputError, StanspikeWarning
+from ..runtime.errors import InputError, StanspikeWarning, UnusableNumbaError
 from ..runtime.version import __version__
 from . import check, compile, demo, finemap, graph, options, pca, predict, regress
 
@@ -60,7 +60,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         command.set_defaults(run=module.run)
     arguments = parser.parse_args(argv)
 
-    from ..runtime.compiled import announcing_compilation
+    try:
+        from ..runtime.compiled import announcing_compilation
+    except UnusableNumbaError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")

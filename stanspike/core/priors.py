@@ -1,6 +1,7 @@
 """The prior as users state it, and as engines read it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -65,36 +66,42 @@ class Prior:
 
     def __post_init__(self) -> None:
         check_choice("slab", self.slab, ("independent", "g"))
-        if self.inclusion is not None and not isinstance(self.inclusion, Beta):
-            _check_inclusion(self.inclusion)
-        if self.slab_variance is not None and not isinstance(self.slab_variance, InvGamma):
-            check_positive("slab_variance", self.slab_variance)
-        for name in ("noise_variance", "spike_precision"):
-            if getattr(self, name) is not None:
-                check_positive(name, getattr(self, name))
-        if self.max_size is not None:
-            check_count("max_size", self.max_size)
+        if np.isscalar(self.inclusion):
+            self._make_plain("inclusion", check_fraction)
+        elif self.inclusion is not None and not isinstance(self.inclusion, Beta):
+            _check_probabilities(self.inclusion)
+        if not isinstance(self.slab_variance, InvGamma):
+            self._make_plain("slab_variance", check_positive)
+        self._make_plain("noise_variance", check_positive)
+        self._make_plain("spike_precision", check_positive)
+        self._make_plain("max_size", check_count)
+
+    def _make_plain(self, name: str, check: Callable[[str, Any], float]) -> None:
+        """Keep a given number as Python's own, since a kernel is compiled anew for each type that reaches it."""
+        value = getattr(self, name)
+        if value is not None:
+            object.__setattr__(self, name, check(name, value))
 
     @classmethod
     def paper(cls, n: int, p: int, u: float = 2, noise_variance: float = 1) -> "Prior":
         """Atchadé and Bhattacharyya's prior: q/(1−q) = p^−(u+1), ρ1 = 1/(σ²v) = √(log p / n) and ρ0 = 4n."""
-        n, p = check_count("n", n), check_count("p", p, least=2)
+        n = check_count("n", n)
+        p = check_count("p", p, least=2)
         odds = float(p) ** -(check_positive("u", u) + 1)
         variance = math.sqrt(n / math.log(p)) / check_positive("noise_variance", noise_variance)
         return cls(odds / (1 + odds), slab_variance=variance, noise_variance=noise_variance, spike_precision=4.0 * n)
 
 
-def _check_inclusion(inclusion: Any) -> None:
-    if np.isscalar(inclusion):
-        check_fraction("inclusion", inclusion)
-        return
+def _check_probabilities(inclusion: Any) -> None:
     try:
         values = np.asarray(inclusion, dtype=float)
     except (TypeError, ValueError):
         raise InputError("inclusion must be a probability, one probability for each variable, or a Beta.") from None
     if values.ndim != 1:
         raise InputError(f"inclusion must hold one probability for each variable, not shape {values.shape}.")
-    for position in np.flatnonzero(~((values > 0) & (values < 1)))[:1]:
+    inside = (values > 0) & (values < 1)
+    if not inside.all():
+        position = np.flatnonzero(~inside)[0]
         raise InputError(
             f"inclusion[{position}] is {values[position]}, but must lie strictly between 0 and 1. "
             "To force a variable in, use always; to keep it out, drop its column."

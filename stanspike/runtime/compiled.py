@@ -10,6 +10,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from . import numba_support  # first, as it checks the names that follow
+
+# isort: split
 import numba
 import numpy as np
 from llvmlite import ir
@@ -42,16 +45,21 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+def _dispatcher(function: Any, compiler: type, **options: Any) -> Any:
+    numba_support.check_compiler_is_on()  # a program can switch it off between two imports
+    return _njit(**_OPTIONS, **options, pipeline_class=compiler)(function)
+
+
 def kernel(function: Any) -> Any:
     """A function that Python calls; cached on disk."""
-    dispatcher = _njit(**_OPTIONS, pipeline_class=KernelCompiler)(function)
+    dispatcher = _dispatcher(function, KernelCompiler)
     dispatcher._cache = KernelCache(function)
     return dispatcher
 
 
 def _helper(function: Any, compiler: type) -> Any:
     source_key(function.__code__.co_filename)  # which reads the source now
-    return ignoring_literals(_njit(**_OPTIONS, pipeline_class=compiler, no_cpython_wrapper=True)(function))
+    return ignoring_literals(_dispatcher(function, compiler, no_cpython_wrapper=True))
 
 
 def inner(function: Any) -> Any:
@@ -70,7 +78,8 @@ class CFunction:
     def __init__(self, signature: Any, function: Any) -> None:
         options = {"error_model": "numpy", "fastmath": _OPTIONS["fastmath"], "_nrt": False}
         wrapped: Any = CFunc(function, (signature.args, signature.return_type), {}, options, KernelCompiler)
-        wrapped._cache, self._function = KernelCache(function), wrapped
+        wrapped._cache = KernelCache(function)
+        self._function = wrapped
 
     @property
     def compiled(self) -> Any:

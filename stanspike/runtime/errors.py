@@ -18,6 +18,10 @@ class InputError(ValueError):
     """The data or an argument cannot be used; the message names the place."""
 
 
+class UnusableNumbaError(ImportError):
+    """The installed numba cannot compile the kernels; the message says what to do."""
+
+
 class StanspikeWarning(UserWarning):
     """Something about the data or the result that the user should know."""
 

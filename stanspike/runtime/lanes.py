@@ -9,6 +9,9 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+from . import numba_support  # noqa: F401 (checks the names that follow)
+
+# isort: split
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types

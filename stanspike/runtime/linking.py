@@ -5,6 +5,7 @@ is repeated at every level above it. Here a helper stays as unoptimized IR until
 So whatever calls a helper must be compiled by one of the compilers here; a plain ``njit`` would crash.
 """
 
+import hashlib
 from typing import Any
 
 from numba.core import codegen, compiler, types
@@ -58,6 +59,19 @@ class KernelCompiler(compiler.Compiler):
         self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
+
+    def _compile_bytecode(self) -> Any:
+        """Add a digest of the arguments' types to the function's symbol.
+
+        A symbol spells some types short, such as a reference without its fields, and numba relies on a serial number
+        for the rest. That starts anew in each process, so two cached signatures could get one symbol, and a process
+        that loaded both would run one's code on the other's data.
+        """
+        spelled = "; ".join(str(kind) for kind in self.state.args)
+        digest = hashlib.sha256(spelled.encode()).hexdigest()[:16]
+        identity = self.state.func_id
+        identity.unique_id = f"{identity.unique_id}_{digest}"
+        return super()._compile_bytecode()
 
 
 class HelperCompiler(KernelCompiler):

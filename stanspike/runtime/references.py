@@ -7,6 +7,9 @@ which cost more to copy at each call than a step's arithmetic, and most of the t
 import operator
 from typing import Any, TypeVar
 
+from . import numba_support  # noqa: F401 (checks the names that follow)
+
+# isort: split
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.imputils import impl_ret_borrowed
@@ -33,7 +36,7 @@ class Reference(types.Type):
 
     @property
     def mangling_args(self) -> tuple[str, tuple[()]]:
-        """Short, since every call spells it out. numba keeps symbols apart by a serial number."""
+        """Short, since every call spells it out. ``KernelCompiler`` puts the fields' types in a symbol's digest."""
         return self.target.instance_class.__name__, ()
 
 
