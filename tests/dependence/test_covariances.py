@@ -115,6 +115,18 @@ def test_a_plug_in_says_so_and_is_the_posterior_at_its_value(monkeypatch):
     assert z_scores(fit, ss.regress(X, Y, prior=PRIOR, method="exact", checks=False).pip).max() > 8
 
 
+def hessian(function, point, step=1e-3):
+    """By central differences. An optimizer's own estimate depends on the path that it happened to take."""
+
+    def entry(a, b):
+        along = function(point + a + b) + function(point - a - b)
+        across = function(point + a - b) + function(point - a + b)
+        return (along - across) / (2 * step) ** 2
+
+    steps = step * np.eye(len(point))
+    return np.array([[entry(a, b) for b in steps] for a in steps])
+
+
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 def test_pairs_agree_with_the_exact_mixed_likelihood(family):
     """Linearizing at the mode would shrink the binomial's effect by a fifth and halve its variance."""
@@ -131,7 +143,7 @@ def test_pairs_agree_with_the_exact_mixed_likelihood(family):
 
     best = optimize.minimize(loss, [0, 0.8, 1])
     fit = ss.regress(x, y, family, clusters=codes, always=[0], seed=0)
-    error = np.sqrt(best.hess_inv[1, 1])
+    error = np.sqrt(np.linalg.inv(hessian(loss, best.x))[1, 1])
     assert fit.coef.iloc[0] == pytest.approx(best.x[1], abs=error / 3)
     assert fit.summary()["sd"].iloc[0] == pytest.approx(error, rel=0.2)
     assert fit.parameter_draws()["cluster_variance"].median() == pytest.approx(best.x[2] ** 2, rel=0.1)
