@@ -155,12 +155,22 @@ def _non_finite(values: Any) -> tuple[Array, Array, Array]:
 def _holes(values: Any, schema: Schema, rows: pd.Index, allowed: bool, advice: str) -> tuple[Array, Array]:
     """Where values are missing, if that is allowed. Infinity never is."""
     i, j, found = _non_finite(values)
-    for k in np.flatnonzero(~np.isnan(found) | (not allowed))[:1]:
-        where = f"in {cells.place(pd.Series(0, rows), i[k])}"
-        if np.isnan(found[k]):
-            raise InputError(f"Column {schema.names[j[k]]!r} has a missing value (NaN) {where}.{advice}")
-        raise InputError(f"Column {schema.names[j[k]]!r} has an infinite value {where}.")
-    return i, j
+    refused = np.flatnonzero(~np.isnan(found) | (not allowed))
+    if len(refused) == 0:
+        return i, j
+    k = refused[0]
+    column = schema.column_of(j[[k]])[0]
+    place = cells.place(pd.Series(0, rows), i[k])
+    if np.isnan(found[k]):
+        raise InputError(f"Column {column!r} has a missing value (NaN) in {place}.{advice}")
+    raise InputError(f"Column {column!r} has an infinite value in {place}.")
+
+
+def _count_cells(schema: Schema, i: Array, j: Array) -> int:
+    """How many of the table's cells these entries are. A missing category is one cell, however many levels it has."""
+    if not schema.levels:
+        return len(i)
+    return len(set(zip(i.tolist(), schema.column_of(j), strict=True)))
 
 
 def _filled(values: Any, i: Array, j: Array, fill: Array | float) -> Any:
@@ -177,7 +187,8 @@ def prepare(
     """Encode ``X`` and line ``vectors`` up with it. Whatever is left out or filled in is counted in a notice."""
     check_choice("missing", missing, MISSING)
     X, markers = (X.table, dict(X.markers.items())) if isinstance(X, WithMarkers) else (X, {})
-    table, notices = as_table(X, what), list[str]()
+    table = as_table(X, what)
+    notices: list[str] = []
     rows = row_index(table)
     if len(rows) < 2:
         raise InputError(f"{what} needs at least 2 rows (samples), but has {len(rows)} sample.")
@@ -194,8 +205,9 @@ def prepare(
     refuse_reordered({what: rows} | indexes if of_series else indexes)
     values = schema.encode(table, what)
     i, j = _holes(values, schema, rows, missing != "raise", _ADVICE)
-    for column in np.flatnonzero(np.bincount(j) == len(rows))[:1]:
-        raise InputError(f"Column {schema.names[column]!r} has only missing values. Leave it out.")
+    empty = np.flatnonzero(np.bincount(j) == len(rows))
+    if len(empty):
+        raise InputError(f"Column {schema.column_of(empty)[0]!r} has only missing values. Leave it out.")
     keep = np.ones(len(rows), dtype=bool)
     for name, own in series.items():
         absent = is_missing(own)
@@ -212,15 +224,16 @@ def prepare(
         schema.fill = np.asarray(_filled(values, i, j, 0.0).sum(axis=0, dtype=float)) / counts
         values = _filled(values, i, j, schema.fill)
         if len(i):
-            filled = listing(schema.names[column] for column in np.unique(j))
-            notices.append(f"Filled {len(i)} missing values with their column's mean, in {filled}.")
+            filled = listing(dict.fromkeys(schema.column_of(np.unique(j))))
+            notices.append(f"Filled {_count_cells(schema, i, j)} missing values with their column's mean, in {filled}.")
     markers |= marker_columns(table, schema)
     if not keep.all():
         markers = {name: own[keep] for name, own in markers.items()}
         if keep.sum() < 2:
             raise InputError(f"Only {keep.sum()} of {len(rows)} rows have no missing value. Try missing='mean'.")
         notices.append(dropped(keep))
-        values, series = values[keep], {name: own[keep] for name, own in series.items()}
+        values = values[keep]
+        series = {name: own[keep] for name, own in series.items()}
     for sentence in notices:
         warn(sentence)
     source = rows, isinstance(X, pd.DataFrame | pd.Series), np.flatnonzero(keep)
@@ -234,10 +247,11 @@ def encode_new(schema: Schema, X: Any) -> tuple[Any, pd.Index]:
     elif isinstance(X, pd.Series) and len(schema.columns) > 1:
         X = X.to_frame().T
     table = as_table(X, "X_new")
-    values, rows = schema.encode(table, "X_new"), row_index(table)
+    values = schema.encode(table, "X_new")
+    rows = row_index(table)
     i, j = _holes(values, schema, rows, schema.fill is not None, " Only a fit made with missing='mean' fills it in.")
     if len(i) and schema.fill is not None:
-        warn(f"Filled {len(i)} missing values with their column's mean in the training data.")
+        warn(f"Filled {_count_cells(schema, i, j)} missing values with their column's mean in the training data.")
         values = _filled(values, i, j, schema.fill)
     return values, rows
 

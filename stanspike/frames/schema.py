@@ -132,6 +132,11 @@ class Schema:
     def names(self) -> list[Name]:
         return [name for column in self.columns for name in self.variables_of(column)] if self.levels else self.columns
 
+    def column_of(self, variables: Array) -> list[Name]:
+        """The table's column that each of these variables, given by position, comes from."""
+        origins = [column for column in self.columns for _ in self.variables_of(column)]
+        return [origins[j] for j in variables]
+
     def encode(self, table: Any, what: str) -> Any:
         """The variables' values, with NaN where one is missing. Frames are matched by name, arrays by position."""
         if not isinstance(table, pd.DataFrame):

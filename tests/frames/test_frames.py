@@ -59,3 +59,23 @@ def test_polars_and_nullable_frames_give_the_same_fit():
         fit = ss.regress(data, response, seed=0)
         assert fit.pip.equals(expected.pip)
         np.testing.assert_array_equal(fit.predict(data), expected.predict(MIXED))
+
+
+@pytest.mark.parametrize("column", ["region", "smoker"])
+def test_a_missing_category_is_named_and_counted_by_its_column(column):
+    holed = MIXED.copy()
+    holed.loc[4, column] = None
+    quick = {"method": "exact", "checks": False, "seed": 0}
+    for refused in (
+        lambda: ss.regress(holed, y),
+        lambda: ss.regress(holed, y, groups={}),
+        lambda: ss.regress(MIXED, y, **quick).predict(holed),
+        lambda: ss.graph(holed),
+        lambda: ss.sparse_pca(holed),
+    ):
+        with pytest.raises(ss.InputError, match=f"Column '{column}' has a missing value .* row 4"):
+            refused()
+    with pytest.warns(ss.StanspikeWarning, match=rf"Filled 1 missing .* in '{column}'\.$"):
+        fit = ss.regress(holed, y, missing="mean", **quick)
+    with pytest.warns(ss.StanspikeWarning, match="Filled 1 missing"):
+        fit.predict(holed)
