@@ -1,7 +1,7 @@
 """Thin scikit-learn wrappers. Each keeps its full result in ``result_``."""
 
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,14 @@ from sklearn.base import (
     TransformerMixin,
 )
 from sklearn.covariance import empirical_covariance, log_likelihood
+from sklearn.metrics import r2_score
 from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import check_classification_targets, type_of_target
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .core.priors import Prior
 from .dependence.effects import PanelEffects
+from .frames.folds import TrainingColumns, cut_to_fold, rows_by_label
 from .frames.labels import positions, refuse_reordered
 from .models.graph import graph
 from .models.pca import sparse_pca
@@ -126,6 +128,9 @@ class SpikeSlabRegressor(RegressorMixin, _Regression):
     """
 
     family, quantile, background, adjusted_for = "gaussian", None, False, 0
+    _training_columns: TrainingColumns | None = None  # of a kinship that also covers other rows
+    # Routing refuses an argument whose request is unset, which would stop a search that routes it to fit alone.
+    __metadata_request__score: ClassVar = {"clusters": False, "time": False, "kinship": False}
 
     def __init__(
         self,
@@ -152,16 +157,30 @@ class SpikeSlabRegressor(RegressorMixin, _Regression):
     def fit(
         self, X: Any, y: Any, clusters: Any = None, time: Any = None, kinship: Any = None, sampling_weights: Any = None
     ) -> Self:
-        """Run ``regress``."""
-        rows, (X, y) = _rows(X), self._validated(X, y, y_numeric=True, ensure_min_samples=2)
+        """Run ``regress``. ``kinship`` may also have columns for held-out rows, as it does in cross-validation."""
+        rows = _rows(X)
+        X, y = self._validated(X, y, y_numeric=True, ensure_min_samples=2)
+        kinship, self._training_columns = cut_to_fold(kinship, rows, len(y))
         self._fit(X, y, rows, clusters=clusters, time=time, kinship=kinship, sampling_weights=sampling_weights)
-        self.coef_, self.intercept_ = self.result_.coef.to_numpy(copy=True), self.result_.intercept
+        self.coef_ = self.result_.coef.to_numpy(copy=True)
+        self.intercept_ = self.result_.intercept
         return self
 
     def predict(self, X: Any, clusters: Any = None, time: Any = None, kinship: Any = None) -> Array:
-        """As ``Fit.predict``."""
+        """As ``Fit.predict``. ``kinship`` has a column for each training row, or all the columns that ``fit`` got."""
+        rows = _rows(X)
         X = self._new(X)
+        if kinship is not None and self._training_columns is not None:
+            kinship = self._training_columns.of(kinship)
+        if isinstance(kinship, pd.DataFrame) and rows is not None and rows.isin(kinship.index).all():
+            kinship = rows_by_label(kinship, rows)
         return self.result_.predict(X, clusters=clusters, time=time, kinship=kinship)
+
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, clusters: Any = None, time: Any = None, kinship: Any = None
+    ) -> float:
+        """The R² of ``predict``. Without ``clusters``, ``time`` or ``kinship``, the rows are taken to be unrelated."""
+        return float(r2_score(y, self.predict(X, clusters, time, kinship), sample_weight=sample_weight))
 
 
 class SpikeSlabClassifier(ClassifierMixin, _Regression):

@@ -16,6 +16,9 @@ from .dataset import finite
 from .labels import only_counts, positions
 from .schema import from_polars
 
+#: Entries of a kinship that should be equal may differ by this share of the largest, as files keep about six digits.
+KINSHIP_ROUNDING = 1e-5
+
 
 def coded(series: pd.Series) -> tuple[Array, list[str]]:
     """Each row's position among the distinct labels (−1 if it has none), and those labels."""
@@ -68,6 +71,13 @@ def read_times(series: pd.Series, what: str, clock: str | None = None) -> tuple[
     return ((dates - pd.Timestamp(0)) / pd.Timedelta(days=1)).to_numpy(float), "days"
 
 
+def kinship_values(matrix: Any) -> Array:
+    try:
+        return np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("kinship must be a matrix of numbers.") from None
+
+
 def read_kinship(matrix: Any, rows: pd.Index, labelled: bool, kept: Array) -> Array:
     """The matrix for the ``kept`` ones of X's ``rows``. A frame is matched by their labels, and may hold others too."""
     matrix = from_polars(matrix)
@@ -79,19 +89,18 @@ def read_kinship(matrix: Any, rows: pd.Index, labelled: bool, kept: Array) -> Ar
         else:
             order = [np.arange(len(matrix)), positions(matrix.columns, list(matrix.index), "kinship")]
         matrix = matrix.to_numpy()[np.ix_(*order)]
-    try:
-        values = np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError("kinship must be a matrix of numbers.") from None
+    values = kinship_values(matrix)
     if values.shape != (len(rows), len(rows)):
         raise InputError(f"kinship must be {len(rows)} × {len(rows)}, as X has {len(rows)} rows, not {values.shape}.")
-    values, place = values[np.ix_(kept, kept)], pd.Series(0, rows[kept])
+    values = values[np.ix_(kept, kept)]
+    place = pd.Series(0, rows[kept])
     size = np.abs(values[np.isfinite(values)]).max(initial=0)
     for bad, fault in (
         (~np.isfinite(values), "not finite"),
-        (np.abs(values - values.T) > 1e-5 * size, "not symmetric"),
+        (np.abs(values - values.T) > KINSHIP_ROUNDING * size, "not symmetric"),
     ):
-        for i, j in np.argwhere(bad)[:1]:
+        if bad.any():
+            i, j = np.argwhere(bad)[0]
             raise InputError(f"kinship is {fault} at {cells.place(place, i)} and {cells.place(place, j)}.")
     if size == 0:
         raise InputError("kinship is zero everywhere.")
