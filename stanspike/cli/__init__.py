@@ -26,6 +26,9 @@ _FLAGS = {
     "max_size": "--max-size",
     "n_components": "--components",
     "offset= too (0 for none)": "--offset",
+    "as offset=": "as --offset",
+    "and trials=": "and --trials",
+    "and event=": "and --event",
     "declare the column categorical": "use --categorical or --exclude",
 }
 

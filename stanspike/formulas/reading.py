@@ -1,7 +1,7 @@
 """Read a formula against a table."""
 
+import ast
 import builtins
-import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,11 +14,12 @@ from ..frames.dataset import WithMarkers
 from ..frames.grouping import Grouping
 from ..frames.schema import Schema
 from ..runtime.errors import InputError, listing, suggestion
-from . import vocabulary
-from .recipe import Factor, Recipe, Source, columns_of
+from . import columns, idioms, splitting, syntax, vocabulary
+from .recipe import Recipe, columns_of, term_name
+from .splitting import Factor
 
 _MOST_LEVELS = 1000
-_FEW_VALUES = 8
+_TYPES = {"float": float, "int": int, "str": str, "bool": bool}  # as in x.astype(float)
 
 
 @dataclass
@@ -44,60 +45,71 @@ class Parsed:
         return list(dict.fromkeys(name for own in factors for name in columns_of(own, table.columns)))
 
 
-def _sides(text: str, available: list[str]) -> tuple[list[list[Factor]], list[list[Factor]]]:
-    from formulaic import Formula, SimpleFormula
-    from formulaic.errors import FormulaicError
+def _not_a_column(name: str, code: str, table: pd.DataFrame) -> InputError:
+    dotted = [own for own in table.columns if own.startswith(f"{name}.") and own in code]
+    if dotted:
+        return InputError(f"In {code}, write the column's name between backticks: `{dotted[0]}`.")
+    place = "" if code == name else f" in {code}"
+    hint = idioms.for_name(name) or suggestion(name, table.columns)
+    return InputError(f"The formula names {name!r}{place}, which is not a column.{hint}")
 
-    hint = " For (1 | label), use clusters=." * ("|" in text)
-    try:
-        parsed: Any = Formula(text, _context={"__formulaic_variables_available__": available})
-    except (FormulaicError, SyntaxError) as error:
-        reason = re.sub(r"\x1b\[[\d;]*m", "", str(error)).replace("\n\n", " ")
-        raise InputError(f"The formula {text!r} cannot be read: {reason}{hint}") from None
-    sides = [getattr(parsed, side, None) for side in ("lhs", "rhs")]
-    if not all(isinstance(own, SimpleFormula) for own in sides):
-        raise InputError(f"The formula must be 'response ~ terms', not {text!r}.{hint}")
-    left, right = (
-        [[(own.expr, own.eval_method.value != "lookup") for own in term.factors] for term in side or ()]
-        for side in sides
-    )
-    return left, right
+
+def _is_data(value: Any, table: pd.DataFrame) -> bool:
+    return isinstance(getattr(value, "shape", None), tuple) and value.shape[:1] == (len(table),)
+
+
+def _tool(name: str, code: str, table: pd.DataFrame, scope: Mapping[str, Any]) -> Any:
+    """One of the caller's functions or modules, or of Python's."""
+    found = scope.get(name, getattr(builtins, name, None))
+    is_called = any(syntax.is_call_of(node, name) for node in ast.walk(syntax.parse(code)))
+    if is_called and not callable(found):
+        hint = idioms.for_name(name) or suggestion(name, vocabulary.functions())
+        raise InputError(f"The formula calls {name!r}, which is not known.{hint}")
+    if found is not None and not _is_data(found, table):
+        return found
+    if name in table.columns and not any(own.startswith(f"{name}.") and own in code for own in table.columns):
+        raise InputError(f"In {code}, the column {name!r} has no such attribute.")
+    raise _not_a_column(name, code, table)
 
 
 def _resolve(factor: Factor, table: pd.DataFrame, scope: Mapping[str, Any]) -> dict[str, Any]:
     """The caller's names that a factor uses. Data must come from the table, so that no stray variable is read."""
-    from formulaic.transforms import TRANSFORMS
-
     text, is_code = factor
-    values, called = vocabulary.names_in(text) if is_code else ([text], [])
-    context = {}
-    for name in [*called, *(own for own in values if own not in table.columns)]:
-        if name == "Q":
-            raise InputError(f"Write an unusual column name between backticks, not as {text}.")
-        if is_code and (name in TRANSFORMS or name in vocabulary.functions()):
+    if not is_code:
+        if text not in table.columns:
+            raise _not_a_column(text, text, table)
+        return {}
+    names = syntax.names_in(text)
+    if "Q" in names.tools:
+        raise InputError(f"Write an unusual column name between backticks, not as {text}.")
+    known = {*vocabulary.functions(), *names.bound}
+    context = {name: _tool(name, text, table, scope) for name in names.tools if name not in known}
+    for name in names.values:
+        if name in table.columns or name in known:
             continue
-        own = scope.get(name, getattr(builtins, name, None) if name in called else None)
-        if not is_code or own is None or (hasattr(own, "shape") and own.shape[:1] == (len(table),)):
-            if name in called:
-                hint = " Put the time on the left, and give event=." if name == "Surv" else ""
-                raise InputError(f"The formula calls {name!r}, which is not known.{suggestion(name, TRANSFORMS)}{hint}")
-            place = f" in {text}" * is_code
-            raise InputError(
-                f"The formula names {name!r}{place}, which is not a column.{suggestion(name, table.columns)}"
-            )
-        context[name] = own
+        context[name] = scope.get(name, _TYPES.get(name))
+        if context[name] is None or _is_data(context[name], table):
+            raise _not_a_column(name, text, table)
     return context
+
+
+def _with_dot(
+    text: str, table: pd.DataFrame, reserved: Collection[str], notices: list[str]
+) -> tuple[splitting.Side, splitting.Side]:
+    available = [name for name in table.columns if name not in reserved]
+    left, right = splitting.sides(text, available)
+    if right == splitting.sides(text, [])[1]:
+        return left, right
+    rest = table[available].drop(columns=[name for own in left for name in columns_of(own[0], available)])
+    return splitting.sides(text, [str(name) for name in Schema.learn(rest, notices).columns])
 
 
 def parse(text: Any, table: pd.DataFrame, reserved: Collection[str], scope: Mapping[str, Any]) -> Parsed:
     """A dot stands for the columns that are not ``reserved``, nor dates or identifiers."""
     if not isinstance(text, str):
         raise InputError(f"formula must be text such as 'y ~ a + b', not a {type(text).__name__}.")
-    left, right = _sides(text, available := [name for name in table.columns if name not in reserved])
-    notices: list[str] = []
-    if right != _sides(text, [])[1]:
-        rest = table[available].drop(columns=[name for own in left for name in columns_of(own[0], available)])
-        left, right = _sides(text, [str(name) for name in Schema.learn(rest, notices).columns])
+    notices = splitting.idle_powers(text)
+    left, right = _with_dot(text, table, reserved, notices)
     if [len(own) for own in left] != [1]:
         raise InputError(f"The formula {text!r} must have one response. Write arithmetic on it inside I().")
     terms = [own for own in right if own != [("1", True)]]
@@ -125,34 +137,28 @@ def _levels(series: pd.Series, name: str) -> list[str] | None:
     return levels
 
 
-def _source(series: pd.Series, levels: list[str] | None, coded: bool, filled: bool) -> Source:
-    if levels is not None:
-        return Source(cells.labels(series).mode().iloc[0], levels, False)
-    values = cells.numbers(series, f"Column {series.name!r}", " Correct it, or declare it categorical.")
-    if len(values := np.sort(values[~np.isnan(values)])) == 0:
-        raise InputError(f"Column {series.name!r} has only missing values. Leave it out.")
-    distinct = np.unique(values)
-    continuous = len(distinct) > _FEW_VALUES and not coded
-    points = distinct[[0, -1]] if continuous else distinct
-    fill = float(values.mean()) if filled and not coded else None
-    return Source(float(values[len(values) // 2]), points.tolist(), continuous, coded, fill)
-
-
 def _recipe(parsed: Parsed, terms: list[list[Factor]], table: pd.DataFrame, names: list[str], filled: bool) -> Recipe:
     levels = {name: own for name in names if (own := _levels(table[name], name)) is not None}
-    codes = {text[2:-1].partition(",")[0].strip("`") for term in terms for text, _ in term if text.startswith("C(")}
-    sources = {name: _source(table[name], levels.get(name), name in codes, filled) for name in names}
+    coded = {syntax.coded_column(text) for term in terms for text, is_code in term if is_code}
+    sources = {}
+    for name in names:
+        if name in levels:
+            sources[name] = columns.of_categories(table[name], levels[name])
+        else:
+            sources[name] = columns.of_numbers(table[name], name in coded, filled)
     schema = Schema(list(names), True, dict(levels.items()))
     return Recipe(parsed.text, terms, parsed.intercept, schema, sources, context=parsed.context)
 
 
-def _finite(matrix: Any, rows: pd.Index, first: int) -> pd.DataFrame:
-    names = list(matrix.model_spec.column_names)[first:]
-    values = np.asarray(matrix, dtype=float)[:, first:]
-    for i, j in np.argwhere(~np.isfinite(values))[:1]:
-        place = cells.place(pd.Series(0, rows), i)
-        raise InputError(f"{names[j]} is {values[i, j]} in {place}. Change the formula, or leave such rows out.")
-    return pd.DataFrame(values, rows, names, copy=False)
+def _finite(variables: pd.DataFrame) -> pd.DataFrame:
+    bad = np.argwhere(~np.isfinite(variables.to_numpy()))
+    if len(bad):
+        i, j = bad[0]
+        place = cells.place(variables.iloc[:, j], i)
+        raise InputError(
+            f"{variables.columns[j]} is {variables.iat[i, j]} in {place}. Change the formula, or leave such rows out."
+        )
+    return variables
 
 
 def response(parsed: Parsed, table: pd.DataFrame) -> pd.Series:
@@ -161,7 +167,7 @@ def response(parsed: Parsed, table: pd.DataFrame) -> pd.Series:
         return table[text]
     recipe = _recipe(parsed, [[parsed.response]], table, parsed.columns(table, response=True), False)
     recipe.intercept = False
-    values = _finite(recipe.evaluate(recipe.clean(table)), table.index, 0)
+    values = _finite(recipe.variables(recipe.learn(recipe.clean(table)), table.index))
     if values.shape[1] != 1:
         raise InputError(f"The response {text} must be one column of numbers, not {values.shape[1]}.")
     return values.iloc[:, 0]
@@ -175,7 +181,7 @@ def _grouping(recipe: Recipe, sizes: list[int], heredity: bool) -> Grouping:
         [a for a in own if heredity or sets[t] - sets[a] <= {*recipe.categories}] for t, own in enumerate(within)
     ]
     members = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
-    names: list[Any] = [":".join(text for text, _ in term) for term in recipe.terms]
+    names: list[Any] = [term_name(term) for term in recipe.terms]
     sources: dict[Any, list[int]] = {name: [] for name in recipe.sources}
     for t, term in enumerate(recipe.terms):
         for name in {name for own in term for name in columns_of(own, sources)}:
@@ -186,24 +192,16 @@ def _grouping(recipe: Recipe, sizes: list[int], heredity: bool) -> Grouping:
 def expand(parsed: Parsed, table: pd.DataFrame, markers: pd.DataFrame, heredity: bool, filled: bool) -> Expanded:
     """Learn the knots and levels, and make the variables."""
     recipe = _recipe(parsed, parsed.terms, table, parsed.columns(table, response=False), filled)
-    notices, first = list(parsed.notices), int(parsed.intercept)
+    notices = list(parsed.notices)
     if holes := [name for name, own in recipe.sources.items() if own.fill is not None and table[name].isna().any()]:
         count = int(table[holes].isna().to_numpy().sum())
         notices.append(f"Filled {count} missing values with their column's mean, in {listing(holes)}.")
-    matrix = recipe.evaluate(frame := recipe.clean(table))
-    values, spec = _finite(matrix, table.index, first), matrix.model_spec
-    recipe.states = dict(spec.transform_state)
-    recipe.categories = {
-        name: own["categories"] for name, (_, own) in spec.encoder_state.items() if "categories" in own
-    }
-    grouping = _grouping(recipe, [len(own.columns) for own in spec.structure[first:]], heredity)
-    if any(is_code and text in recipe.categories for text, is_code in recipe.factors):
-        recipe.evaluate(frame)  # refuses a value outside the levels, which formulaic would code as the reference
-    middle = len(frame) // 2
-    again = np.asarray(recipe.evaluate(pd.concat([frame.iloc[[middle]], recipe.clean(recipe.typical())])), dtype=float)
-    moved = ~np.isclose(again[0, first:], values.iloc[middle].to_numpy(), 1e-7, 1e-10)
-    recipe.probe, recipe.unsteady = (
-        again[1, first:],
-        [str(grouping.names[t]) for t in np.unique(grouping.term_of[moved])],
-    )
-    return Expanded(values, markers, grouping, recipe, notices)
+    frame = recipe.clean(table)
+    matrix = recipe.learn(frame)
+    values = _finite(recipe.variables(matrix, table.index))
+    sizes = [len(own.columns) for own in matrix.model_spec.structure[int(parsed.intercept) :]]
+    recipe.unsteady = recipe.dependent_terms(frame)
+    if not recipe.unsteady:
+        probed = recipe.with_typical_row(frame.iloc[:1])
+        recipe.probe = recipe.variables(recipe.evaluate(probed), probed.index).iloc[-1].to_numpy()
+    return Expanded(values, markers, _grouping(recipe, sizes, heredity), recipe, notices)

@@ -13,7 +13,7 @@ from .schema import Schema, as_list, check_unique
 
 
 def _spelling(name: Any) -> tuple[str, ...]:
-    return tuple(sorted("".join(str(name).split()).replace('"', "'").split(":")))
+    return tuple(sorted("".join(str(name).split()).replace('"', "'").replace("^", "**").split(":")))
 
 
 def find_term(names: list[Name], wanted: Any, what: str) -> int:

@@ -85,12 +85,6 @@ def test_new_rows_that_the_fit_does_not_know(fit):
         assert np.isfinite(fit.predict(row.assign(age=85))).all()
 
 
-def test_a_term_that_depends_on_the_other_rows_cannot_predict():
-    fit = ss.regress_formula("y ~ I(age - age.mean())", study(), checks=False, **EXACT)
-    with pytest.raises(ss.InputError, match="depends on the other rows"):
-        fit.predict(study().head())
-
-
 def test_the_callers_function_works_until_the_fit_is_saved(tmp_path):
     def wave(x):
         return np.sin(x / 12)

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 from ...checks.finding import Finding, Picture
 from ...core.draws import Draws
 from ...dependence.effects import History, KinshipEffects, PanelEffects
-from ...formulas.recipe import Recipe, Source
+from ...formulas.columns import Source
+from ...formulas.recipe import Recipe
 from ...frames.schema import Schema
 from ...likelihoods import find_family
 from ...likelihoods.base import Family
@@ -63,8 +64,8 @@ _LAYOUTS = {
     "Draws": _Layout(Draws, _named("chains coefficients scalars")),
     "Training": _Layout(Training, _named("values columns y weights offset trials event")),
     "TermEstimates": _Layout(TermEstimates, _named("names term_of pip mcse included")),
-    "Recipe": _Layout(Recipe, _named("text terms intercept schema sources states categories probe unsteady")),
-    "Source": _Layout(Source, _named("typical points continuous coded fill")),
+    "Recipe": _Layout(Recipe, _named("text terms intercept schema sources states categories probe unsteady summaries")),
+    "Source": _Layout(Source, _named("typical points continuous coded fill values textual ordered")),
 }
 _FAMILY_FIELDS = {
     "binomial": _named("labels"),
@@ -103,4 +104,7 @@ def result_of(value: Any) -> Any:
     for attribute, record in (layout.records or {}).items():
         inside = [path for path in given if path.startswith(f"{attribute}.")]
         given[attribute] = record(**{path.partition(".")[2]: given.pop(path) for path in inside})
-    return layout.kind(**given)
+    result = layout.kind(**given)
+    if isinstance(result, Fit) and result._formula is not None:
+        result._formula.check(len(given["_terms"].names))
+    return result

@@ -6,6 +6,7 @@ tests/released, and must open.
 
 from collections.abc import Callable
 
+from ...formulas.older import states_by_call
 from .archive import Form
 
 
@@ -31,8 +32,23 @@ def _add_edges_and_noise(form: Form) -> None:
             finding.fields["edges"] = []
 
 
+def _add_formula_summaries_and_values(form: Form) -> None:
+    recipe = form.fields["formula"] if form.name == "Fit" else None
+    if recipe is None:
+        return
+    recipe.fields["summaries"] = {}
+    recipe.fields["states"] = states_by_call(recipe.fields["terms"], recipe.fields["states"])
+    for source in recipe.fields["sources"].values():
+        source.fields |= {"values": None, "textual": True, "ordered": False}  # its code saw every level as text
+
+
 #: Step k changes a form of format k + 1, in place, into one of format k + 2.
-_STEPS: list[Callable[[Form], None]] = [_add_checks_and_dependence, _add_terms_and_events, _add_edges_and_noise]
+_STEPS: list[Callable[[Form], None]] = [
+    _add_checks_and_dependence,
+    _add_terms_and_events,
+    _add_edges_and_noise,
+    _add_formula_summaries_and_values,
+]
 FORMAT = len(_STEPS) + 1
 
 
