@@ -92,11 +92,16 @@ def test_a_routed_kinship_gives_the_scores_of_folds_cut_by_hand(form):
     assert related.mean() > unrelated.mean() + 0.1
 
 
-def test_a_fold_of_an_array_that_hides_its_diagonal_is_refused():
+def test_a_fold_of_an_array_that_hides_its_diagonal_needs_row_numbers():
     linear = X.to_numpy()[:, :2] @ X.to_numpy()[:, :2].T
-    with pytest.raises(ss.InputError, match="Pass it as a DataFrame"):
-        ss.SpikeSlabRegressor(**QUICK).fit(X[:100], y[:100], kinship=linear[:100])
-    ss.SpikeSlabRegressor(**QUICK).fit(X[:100], y[:100], kinship=pd.DataFrame(linear)[:100])
+    estimator = ss.SpikeSlabRegressor(**QUICK)
+    for unnumbered in (X[50:].to_numpy(), X[50:].reset_index(drop=True)):
+        with pytest.raises(ss.InputError, match="Pass it as a DataFrame"):
+            estimator.fit(unnumbered, y[50:], kinship=linear[50:])
+    expected = estimator.fit(X[50:], y[50:], kinship=linear[50:, 50:]).predict(X[:50], kinship=linear[:50, 50:])
+    for given in (linear, pd.DataFrame(linear)):
+        estimator.fit(X[50:], y[50:], kinship=given[50:])
+        np.testing.assert_allclose(estimator.predict(X[:50], kinship=given[:50]), expected)
 
 
 def test_a_labelled_kinship_is_matched_to_the_new_rows():

@@ -44,7 +44,16 @@ def _alike(first: Array, second: Array) -> bool:
     return np.allclose(first, second, rtol=0, atol=KINSHIP_ROUNDING * np.abs(first).max(initial=0))
 
 
-def _by_values(values: Array) -> TrainingColumns:
+def _by_row_numbers(values: Array, rows: pd.Index | None) -> TrainingColumns:
+    """A fold of a frame keeps its row numbers. They are believed only if they pick out a symmetric block."""
+    if rows is not None and rows.dtype.kind in "iu" and rows.isin(range(values.shape[1])).all():
+        block = values[:, rows]
+        if _alike(block, block.T) and (block.diagonal() > 0).all():
+            return TrainingColumns(values.shape[1], rows.to_numpy())
+    raise InputError(_UNKNOWN.format(*values.shape))
+
+
+def _by_values(values: Array, labels: pd.Index | None) -> TrainingColumns:
     """Nobody is closer to another than to themselves, so a row's own column has its largest entry. A matrix that
     breaks this rule shows it by a block that is not symmetric.
     """
@@ -53,7 +62,7 @@ def _by_values(values: Array) -> TrainingColumns:
     own = values.argmax(axis=1)
     block = values[:, own]
     if not _alike(block, block.T):
-        raise InputError(_UNKNOWN.format(*values.shape))
+        return _by_row_numbers(values, labels)
     rows, rivals = np.nonzero(values == block.diagonal()[:, None])
     pairs = np.unique(np.column_stack([own[rows], rivals]), axis=0)
     return TrainingColumns(values.shape[1], own, twins=pairs[pairs[:, 0] != pairs[:, 1]])
@@ -72,7 +81,7 @@ def cut_to_fold(kinship: Any, rows: pd.Index | None, count: int) -> tuple[Any, T
         columns = TrainingColumns(shape[1], positions(kinship.columns, labels, "kinship"), labels)
         return columns.of(kinship.iloc[positions(kinship.index, labels, "kinship")]), columns
     values = kinship_values(kinship)
-    columns = _by_values(values)
+    columns = _by_values(values, rows)
     return columns.of(values), columns
 
 
