@@ -22,6 +22,7 @@ CHECKS = [
     "ranks",
     "dependence",
     "mismatch",
+    "strong",
     "background",
     "sparsity",
     "contraction",

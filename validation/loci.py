@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special, stats
 
 from . import datasets
 
@@ -68,6 +69,83 @@ def locus(X: np.ndarray, rng: np.random.Generator, fault: str, panel: int) -> Lo
     with np.errstate(invalid="ignore", divide="ignore"):
         sample = X[rng.integers(rows, size=panel)] if fault in ("panel", "flip") else X
         return Locus(z, np.corrcoef(sample.T), set(effects.tolist()))
+
+
+def _stars(rng: np.random.Generator) -> np.ndarray:
+    """Blocks of twelve noisy copies of one founder, unrelated to each other."""
+    founders = (rng.random((2, 2000, 10)) < rng.uniform(0.1, 0.5, 10)).repeat(12, axis=2)
+    return (founders ^ (rng.random(founders.shape) < rng.uniform(0.003, 0.08, 120))).sum(axis=0)
+
+
+def _decaying(rng: np.random.Generator, correlation: float) -> np.ndarray:
+    """Alleles cut from a series, so that correlation falls with distance."""
+    series = rng.normal(size=(2, 2000, 150))
+    for j in range(1, 150):
+        series[..., j] = correlation * series[..., j - 1] + np.sqrt(1 - correlation**2) * series[..., j]
+    return (series < stats.norm.ppf(rng.uniform(0.1, 0.5, 150))).sum(axis=0)
+
+
+PATTERNS = {
+    "real": lambda _: population(),
+    "stars": _stars,
+    "slow decay": lambda rng: _decaying(rng, 0.98),
+    "fast decay": lambda rng: _decaying(rng, 0.7),
+    "haplotypes": lambda rng: genotypes(rng, 2000, 150),
+}
+
+
+def _linear_scores(X: np.ndarray, rng: np.random.Generator, signal: np.ndarray, copies: int) -> np.ndarray:
+    """t statistics, when each row of X stands for ``copies`` people and the noise has variance 1."""
+    n = len(X) * copies
+    means = signal + rng.normal(size=len(X)) / np.sqrt(copies)
+    within = rng.chisquare(n - len(X))
+    r = X.T @ means / len(X) / np.sqrt(means.var() + within / n)
+    return r * np.sqrt((n - 2) / (1 - r**2))
+
+
+def _wald_scores(X: np.ndarray, rng: np.random.Generator, log_odds: np.ndarray, copies: int) -> np.ndarray:
+    """Each variant's z in its own logistic regression, by Newton's method."""
+    cases = rng.binomial(copies, special.expit(log_odds))[:, None]
+    level = np.full(X.shape[1], special.logit(cases.mean() / copies))
+    slope = np.zeros(X.shape[1])
+    for _ in range(12):
+        risk = special.expit(level + slope * X)
+        weights = copies * risk * (1 - risk)
+        residuals = cases - copies * risk
+        centre = (weights * X).sum(axis=0) / weights.sum(axis=0)
+        information = (weights * (X - centre) ** 2).sum(axis=0)
+        step = np.clip((residuals * (X - centre)).sum(axis=0) / information, -0.5, 0.5)
+        level += residuals.sum(axis=0) / weights.sum(axis=0) - step * centre
+        slope += step
+    return slope * np.sqrt(information)
+
+
+STRENGTHS = ["z of 25 to 100", "30% of the trait", "odds ratio of 2 to 8"]
+
+
+def strong_locus(rng: np.random.Generator, pattern: str, strength: str, fault: str) -> tuple[Locus, int]:
+    """One strong effect, half the time with a second of a quarter its size; and the study's size.
+
+    The ``fault`` is "none"; "panel", for correlations from 2,000 other people; or "flip" or "panel and flip", which
+    have a wrong allele near the top.
+    """
+    X = stats.zscore(PATTERNS[pattern](rng))
+    effects = rng.choice(X.shape[1], rng.integers(1, 3), replace=False)
+    signal = X[:, effects] @ (np.array([1, 0.25])[: len(effects)] * rng.choice([-1, 1], len(effects)))
+    if strength == "z of 25 to 100":
+        copies = 100_000 // len(X)
+        z = _linear_scores(X, rng, signal * rng.uniform(25, 100) / np.sqrt(copies * len(X)), copies)
+    elif strength == "30% of the trait":
+        copies = 6000 // len(X)
+        z = _linear_scores(X, rng, signal * np.sqrt(0.3 / 0.7), copies)
+    else:
+        copies = 20_000 // len(X)
+        per_allele = np.log(rng.uniform(2, 8)) / (np.ptp(X[:, effects[0]]) / 2)
+        z = _wald_scores(X, rng, rng.uniform(-2.5, 0) + signal * per_allele, copies)
+    if "flip" in fault:
+        z[rng.choice([j for j in np.argsort(-np.abs(z)) if j not in effects][:10])] *= -1
+    sample = X[rng.integers(len(X), size=2000)] if "panel" in fault else X
+    return Locus(z, np.corrcoef(sample.T), set(effects.tolist())), copies * len(X)
 
 
 def score(sets: list[list[list[int]]], truths: list[set[int]]) -> dict[str, float]:

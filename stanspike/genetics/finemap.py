@@ -25,8 +25,9 @@ from ..runtime.files import PathLike
 from ..runtime.settings import Settings
 from ..runtime.threads import single_threaded_blas
 from ..tables.matrix import read_matrix
+from .correlations import Matrix, Panel, Source
 from .genotypes import open_genotypes
-from .locus import Matrix, Panel, Source, fit_locus
+from .locus import fit_locus
 from .regions import Region, named_regions, within
 from .statistics import read_statistics
 

@@ -10,7 +10,6 @@ from scipy import linalg
 from ..core.design import Design
 from ..core.linear_problem import LinearProblem
 from ..core.priors import Prior
-from ..dependence.mismatch import Study
 from ..frames.covariance import ROUNDING, checked_matrix, sample_size
 from ..frames.dataset import Dataset, finite
 from ..frames.labels import clean_name, labelled, only_counts, positions
@@ -22,9 +21,10 @@ from ..runtime.errors import InputError, check_count, check_fraction, check_posi
 from ..runtime.settings import Settings
 from ..runtime.threads import single_threaded_blas
 from .assembly import Run, Solved, Units, Variables, assemble, checked_prior, locate_template, selection_for
+from .finemapping.scores import Statistics, from_scores
+from .finemapping.study import Study
 from .methods import method_options, solve_linear
 from .responses import add_intercept
-from .scores import Statistics, from_scores
 
 _REMEDY = (
     "Check that both come from the same sample, in the same order and with the same signs. If they differ only by "
@@ -163,7 +163,7 @@ def solve(
     fit = assemble(
         Solved(posterior, units, problem.spike_precision, Gaussian()),
         Variables(data.schema, selection, correlation),
-        Run(plan.method, settings, data.notices, {"n": n} | (statistics.info or {}), statistics.findings),
+        Run(plan.method, settings, data.notices, {"n": n} | statistics.info, statistics.findings),
     )
     fit._variants = statistics.variants
     return fit

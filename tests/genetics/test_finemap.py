@@ -168,19 +168,15 @@ def test_alleles_are_aligned_or_else_ambiguous(variants):
 
 
 def test_what_is_set_aside_is_counted_saved_and_drawn(panel, tmp_path):
-    for suffix in (".bed", ".fam"):
-        shutil.copy(panel.with_suffix(suffix), tmp_path)
-    (tmp_path / "panel.bim").write_text(panel.with_suffix(".bim").read_text().replace("11000\tA\tG", "11000\tA\tT"))
     study = pd.concat([STUDY, STUDY[:1], STUDY[:1].assign(rsid="new", position=5)], ignore_index=True)
     study.loc[[1, 10], "other_allele"], study.loc[2, "se"] = ["C", "T"], np.nan
     study.loc[3, ["effect_allele", "other_allele"]] = "t", "c"
-    with pytest.warns(ss.StanspikeWarning, match="Of 62 variants, set aside|keep_ambiguous=True"):
-        ss.finemap(study, panel=tmp_path / "panel.bed", seed=0).save(tmp_path / "fit")
+    with pytest.warns(ss.StanspikeWarning, match="Of 62 variants, set aside|Use a panel"):
+        ss.finemap(study, panel=panel, seed=0).save(tmp_path / "fit")
     fit = ss.load(tmp_path / "fit")
-    counts = {"used": 56, "no statistic": 1, "absent": 1, "duplicated": 2, "other alleles": 1, "ambiguous": 1}
+    counts = {"used": 56, "no statistic": 1, "absent": 1, "duplicated": 2, "other alleles": 2}
     assert {name: count for name, count in fit.info["variants"].items() if count} == counts | {"other strand": 1}
     assert (fit.trusted, fit.checks.loc["lead", "variables"]) == (False, ["rs10"])
-    assert quietly(ss.finemap, study, panel=tmp_path / "panel.bed", keep_ambiguous=True, seed=0).pip["rs10"] > 0.9
     fit.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert all(f"Plot: {title}" in page for title in ("The locus", "Do the z-scores fit"))

@@ -6,7 +6,7 @@ from helpers import z_scores
 from scipy import special, stats
 
 import stanspike as ss
-from stanspike.dependence import mismatch
+from stanspike.models.finemapping import shortcut
 from validation import loci
 from validation.outcome import quietly
 
@@ -23,7 +23,7 @@ def fit(z, correlation, n=loci.PEOPLE, **options):
 
 @pytest.mark.parametrize("small", [1200, 20])
 def test_consistent_scores_get_the_fit_of_their_sufficient_statistics(small, monkeypatch):
-    monkeypatch.setattr(mismatch, "_SMALL", small)
+    monkeypatch.setattr(shortcut, "_SMALL", small)
     z, R, _ = study("none")
     n, found = loci.PEOPLE, fit(z, R)
     expected = ss.regress_summary((n - 1) * R, (n - 1) * z / np.sqrt(z**2 + n - 2), n - 1, n, seed=0)

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 import stanspike as ss
-from stanspike.dependence.mismatch import Agreement
-from stanspike.models import scores
+from stanspike.models.finemapping import scores
+from stanspike.models.finemapping.agreement import Agreement
 
 from .. import datasets, loci
 from ..benchmarks.common import run_peer
@@ -43,6 +43,19 @@ def _scored(studies: list[loci.Locus], here: bool = False, **options: Any) -> di
     return loci.score(list(sets), [own.effects for own in studies]) | pd.DataFrame(facts).mean().to_dict()
 
 
+def _beside_the_peer(studies: list[loci.Locus]) -> dict[str, float]:
+    """Both programs' scores on the same studies."""
+    parts = spread_out(_peer, [(studies[first : first + 10],) for first in range(0, len(studies), 10)])
+    peer = loci.score([own for part in parts for own in part], [own.effects for own in studies])
+    ours = _scored(studies)
+    return {
+        "coverage": ours["coverage"],
+        "power": ours["power"],
+        "susieR's coverage": peer["coverage"],
+        "susieR's power": peer["power"],
+    }
+
+
 def _real_studies(outcome: Outcome) -> None:
     flipped, weak = (
         np.load(datasets.DATA / "genetics" / f"{name}.npz") for name in ("flipped_allele", "gwas_with_panel")
@@ -57,12 +70,15 @@ def _real_studies(outcome: Outcome) -> None:
 
 
 def run(quick: bool) -> Outcome:
-    repeats, X, rows = 12 if quick else 200, loci.population(), []
+    repeats = 12 if quick else 200
+    X = loci.population()
+    rows = []
+    paired = []
     outcome = Outcome(
         "Summary statistics that do not match",
         f"{repeats} studies of 200,000 people for each fault, with one to three effects among {X.shape[1]} variants. "
         "Coverage is the share of 95% sets that hold an effect, and power the share of effects in some set. "
-        f"In the full study susieR, if it is installed, gets the first {PEER_STUDIES}.",
+        f"In the full study susieR, if it is installed, gets the first {PEER_STUDIES}, and we are scored on those too.",
     )
     for fault, panel in SETTINGS:
         studies = [loci.locus(X, np.random.default_rng([seed, panel]), fault, panel) for seed in range(repeats)]
@@ -74,9 +90,7 @@ def run(quick: bool) -> Outcome:
                 if name in ("coverage", "power")
             }
         if shutil.which("Rscript") and not quick:
-            parts = spread_out(_peer, [(studies[first : first + 10],) for first in range(0, PEER_STUDIES, 10)])
-            peer = loci.score([own for part in parts for own in part], [own.effects for own in studies[:PEER_STUDIES]])
-            row |= {f"susieR's {name}": peer[name] for name in ("coverage", "power")}
+            paired.append({"fault": fault, "panel": panel} | _beside_the_peer(studies[:PEER_STUDIES]))
         rows.append(row)
     table, slack = pd.DataFrame(rows), 0.15 if quick else 0.0
     coverage = table[["coverage", "coverage, given panel_size"]].min(axis=None)
@@ -89,10 +103,12 @@ def run(quick: bool) -> Outcome:
         ),
     }
     studies = [loci.locus(X, np.random.default_rng(seed), "panel", 500) for seed in range(6)]
-    with mock.patch.object(scores, "reconcile", lambda z, *_: Agreement(z, np.ones(len(z)), True)):
+    with mock.patch.object(scores, "reconcile", lambda z, *_: Agreement(z, np.ones(len(z)), True, [])):
         trusting = _scored(studies, here=True, max_steps=500_000)["coverage"]
     outcome.controls[f"taking a panel of 500 for the study's sample (coverage {trusting:.2f})"] = trusting < 0.77
     outcome.tables.append(table)
+    if paired:
+        outcome.tables.append(pd.DataFrame(paired))
     if datasets.DATA.is_dir():
         _real_studies(outcome)
     return outcome

@@ -1,0 +1,1 @@
+"""Regression from z-scores, whose correlations may come from another sample."""
