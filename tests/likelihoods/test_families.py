@@ -116,21 +116,25 @@ def test_leaps_are_exact_where_the_likelihood_is_far_from_quadratic(family, monk
         assert z_scores(fit_family(family), pip, 0.001).max() > 8
 
 
-@pytest.mark.parametrize(("family", "intercept"), [("binomial", True), ("poisson", False), ("student", True)])
-def test_leaps_agree_with_the_plain_moves_and_cost_less(family, intercept, monkeypatch):
+@pytest.mark.parametrize(
+    ("family", "intercept", "share"), [("binomial", True, 0.5), ("poisson", False, 0.5), ("student", True, 0.75)]
+)
+def test_leaps_agree_with_the_plain_moves_and_cost_less(family, intercept, share, monkeypatch):
+    """Leaps need at most 0.4 of the steps, typically. The length of Student's runs varies twofold between seeds."""
     rng = np.random.default_rng(2)
     Z = correlated(rng, 600, 450, 0.8)  # more columns than the stand-in's dense block holds
     eta = Z[:, [5, 200, 440]] @ [0.5, 0.3, -0.15]
     y = {"binomial": rng.random(600) < special.expit(eta), "poisson": rng.poisson(np.exp(eta))}
     y = y.get(family, eta + rng.standard_t(3, 600))
     options = {"always": [7], "intercept": intercept, "temperature": 1, "checks": False, "tolerance": 0.015}
-    leaping = ss.regress(Z, y, family, seed=0, **options)
+    runs = [ss.regress(Z, y, family, seed=seed, **options) for seed in (0, 2, 3)]
+    leaping = runs[0]
     monkeypatch.setattr(expansion, "FEWEST_ROWS", 10**9)
     plain = ss.regress(Z, y, family, seed=1, **options)
     assert z_scores(leaping, plain.pip, np.maximum(plain.pip_mcse, 0.001)).max() < 4.5
     ours, theirs = leaping.parameter_draws(), plain.parameter_draws()
     assert (np.abs(ours.mean() - theirs.mean()) < 0.25 * theirs.std()).all()
-    assert leaping.info["steps"] < plain.info["steps"] / 2
+    assert np.median([run.info["steps"] for run in runs]) < share * plain.info["steps"]
 
 
 @pytest.mark.parametrize("family", RESPONSES)

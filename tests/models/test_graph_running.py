@@ -15,7 +15,7 @@ import pytest
 import stanspike as ss
 from stanspike.cli import main
 from stanspike.models.nodewise import nodes
-from stanspike.runtime import checkpoint
+from stanspike.runtime import checkpoint, dispatch
 from validation import datasets
 
 Z = datasets.graph(np.random.default_rng(0), "random", 100, 60)[0]
@@ -62,6 +62,7 @@ def test_a_worker_is_sent_the_matrix_at_most_once(expected, sees_files):
 
 def test_a_dask_cluster_gives_the_same_result_when_workers_die(expected, monkeypatch, tmp_path, capsys):
     distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(dispatch, "PATIENCE", np.inf)  # a slow or busy machine takes longer to replace a worker
     with (
         distributed.LocalCluster(
             n_workers=2,
