@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import write
 
@@ -23,6 +24,12 @@ def each(pattern):
 
 def expected(path, name):
     return json.loads((path.parent / "expected.json").read_text())[name]
+
+
+def unpickle(path):
+    if int(pd.__version__.split(".")[0]) < 3:
+        pytest.skip("the estimators were pickled under pandas 3, whose objects an older pandas cannot read")
+    return pickle.loads(path.read_bytes())
 
 
 @each("*.stanspike")
@@ -56,14 +63,15 @@ def test_a_checkpoint_of_regions_resumes(path, tmp_path):
 
 @each("estimator-*.pickle")
 def test_each_kind_of_pickled_estimator_answers_as_it_did(path):
-    estimator = pickle.loads(path.read_bytes())
+    estimator = unpickle(path)
     np.testing.assert_allclose(write.output(estimator), expected(path, path.stem), rtol=1e-6, atol=1e-9)
     assert repr(estimator.result_)
 
 
 @each("estimator.pickle")
 def test_a_pickled_estimator_predicts_and_refits(path):
-    estimator, X = pickle.loads(path.read_bytes()), write.NUMBERS.to_numpy()
+    estimator = unpickle(path)
+    X = write.NUMBERS.to_numpy()
     np.testing.assert_allclose(estimator.predict(X), expected(path, "estimator"))
     assert "x0" in repr(estimator.result_)
     assert estimator.fit(X, write.Y).pip_[0] > 0.9
