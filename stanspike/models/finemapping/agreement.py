@@ -105,7 +105,7 @@ def _test(levelled: Levelled, found: Explanation, study: Study) -> tuple[Agreeme
 
 
 def _is_own_sample(levelled: Levelled, found: Explanation, study: Study, plain_loss: float) -> bool:
-    """A panel that is the study's own sample shows it by agreeing too well. If it has the study's size, any sign does."""
+    """The study's own sample shows itself by agreeing too well. If the panel has its size, any sign of that does."""
     scale = _least_scale(found, study.observations, study.panel_size)
     as_panel = Bounds(exactly(scale), exactly(levelled.least))
     excess = levelled.spectrum.learn(levelled.z - found.signal, as_panel)[1] - plain_loss

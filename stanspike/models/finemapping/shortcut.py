@@ -68,7 +68,7 @@ def _clear_effects(z: Array, matrix: Array) -> tuple[list[int], Array]:
 
 
 def _whitens(left: Array, root: Array) -> bool:
-    """Whether it is the root times standard normals. The last tenth, where mismatch shows most, is also tested alone."""
+    """Whether it is the root times standard normals. The last tenth shows mismatch most, and is also tested alone."""
     rank = root.shape[1]
     white = solve_triangular(root[:rank], left[:rank], lower=True, check_finite=False)
     for part in (white, white[-rank // 10 :]):
