@@ -36,7 +36,7 @@ def show(result: Any, table: Any, text: str, arguments: Namespace) -> int:
         result.save(arguments.save)
     if arguments.report:
         result.report(arguments.report, **({"fdr": arguments.fdr} if "fdr" in arguments else {}))
-    write(table, text, arguments)
+    write(table, arguments.messages.edited(text, result._remarks), arguments)
     return 0 if getattr(result, "finished", True) else 130
 
 
@@ -45,7 +45,7 @@ def _joined(names: list[Any]) -> str:
 
 
 def show_fit(fit: Any, arguments: Namespace) -> int:
-    selected = _joined(fit.selected(arguments.fdr)) or "none"
+    selected = _joined(fit._found(arguments.fdr)) or "none"
     lines = [repr(fit), "", f"Selected at a false discovery rate of {arguments.fdr:g}: {selected}"]
     if sets := fit.credible_sets():
         lines.append("95% credible sets: " + " ".join(f"{{{_joined(members)}}}" for members in sets))

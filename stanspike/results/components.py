@@ -115,15 +115,17 @@ class Components(Result):
         """Write one self-contained HTML page: what was found, whether to trust it, and how much the prior matters."""
         report.write_components(self, path)
 
+    def _members(self) -> dict[str, pd.DataFrame]:
+        """For each component, the summary of the variables that are more likely in than out, largest first."""
+        tables = self._leading(len(self._pip))
+        return {label: table[table["pip"] > summaries.LIKELY] for label, table in tables.items()}
+
     def __repr__(self) -> str:
-        lines = [
-            f"Sparse PCA ({self.method}{', separate noise' * (self._noise is not None)}): {self._verdict.headline}",
-            f"n = {self.info['n']:g}, p = {len(self._pip)}",
-        ]
-        for (label, table), share, pip in zip(self._leading(8).items(), self._explained, self._pip.T, strict=True):
-            lines.append(
-                f"\n{label}: {share:.1%} of the variance, {(pip > 0.5).sum()} variables with probability over 0.5"
-            )
-            shown = table[["pip", "loading", "lower", "upper"]].head(max((table["pip"] > 0.05).sum(), 1))
-            lines.append(shown.rename_axis(None).to_string(float_format="{:.3f}".format))
+        model = self.method if self._noise is None else f"{self.method}, separate noise"
+        lines = [f"Sparse PCA ({model}): {self._verdict.headline}", f"n = {self.info['n']:g}, p = {len(self._pip)}"]
+        for (label, members), share in zip(self._members().items(), self._explained, strict=True):
+            lines.append(f"\n{label}: {share:.1%} of the variance, {len(members)} variables with probability over 0.5")
+            if len(members):
+                shown = members[["pip", "loading", "lower", "upper"]].head(8)
+                lines.append(shown.rename_axis(None).to_string(float_format="{:.3f}".format))
         return "\n".join(lines + self._verdict.lines())

@@ -118,7 +118,9 @@ class Graph(Result):
     def edges(self, fdr: float = 0.1, rule: str | None = None, level: float | None = None) -> pd.DataFrame:
         """The largest list of edges, most probable first, whose expected share of false ones is at most ``fdr``.
 
-        With a ``level``, the columns ``lower`` and ``upper`` give an interval for the partial correlation.
+        With a ``level``, the columns ``lower`` and ``upper`` give an interval for the partial correlation. Where many
+        edges are certain, the list can end with some that are more likely out than in. The printed result, the plot,
+        the report and the command leave those out.
         """
         probability = np.triu(self.probabilities(rule or self._rule).to_numpy(), 1).ravel()
         np.nan_to_num(probability, copy=False)
@@ -135,6 +137,11 @@ class Graph(Result):
         if level is not None:
             table["lower"], table["upper"] = (end.to_numpy()[i, j] for end in self.partial_correlation_interval(level))
         return table
+
+    def _found(self, fdr: float, level: float | None = None) -> pd.DataFrame:
+        """What may be shown as found: those of ``edges`` that are more likely in than out."""
+        edges = self.edges(fdr, level=level)
+        return edges[edges["probability"] > summaries.LIKELY]
 
     @property
     def checks(self) -> pd.DataFrame:
@@ -176,37 +183,43 @@ class Graph(Result):
 
     def to_networkx(self, fdr: float = 0.1) -> Any:
         """Every node, and ``edges(fdr)`` with their probability and partial correlation."""
+        return self._network(self.edges(fdr))
+
+    def _network(self, edges: pd.DataFrame) -> Any:
         import networkx
 
         network = networkx.Graph()
         network.add_nodes_from(
             (name, {"converged": not why}) for name, why in zip(self._names, self._reasons, strict=True)
         )
-        network.add_edges_from(
-            (row.pop("source"), row.pop("target"), row) for row in self.edges(fdr).to_dict("records")
-        )
+        network.add_edges_from((row.pop("source"), row.pop("target"), row) for row in edges.to_dict("records"))
         return network
 
     def to_graphml(self, path: PathLike, fdr: float = 0.1) -> None:
         """Write ``to_networkx(fdr)``. Control characters in names, which XML cannot hold, are written as escapes."""
+        self._write_graphml(path, self.edges(fdr))
+
+    def _write_graphml(self, path: PathLike, edges: pd.DataFrame) -> None:
         import networkx
 
         def printable(name: Name) -> str:
             return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f]", lambda match: repr(match[0])[1:-1], str(name))
 
         with atomic_write(path) as stream:
-            networkx.write_graphml(networkx.relabel_nodes(self.to_networkx(fdr), printable), stream)
+            networkx.write_graphml(networkx.relabel_nodes(self._network(edges), printable), stream)
 
     def plot(self, fdr: float = 0.1, ax: Any = None) -> Any:
-        """Draw ``edges(fdr)``, blue for a positive partial correlation and red for a negative one. Returns the axes."""
-        return plots.network(self.edges(fdr), ax)
+        """Draw those of ``edges(fdr)`` with probability over 0.5, blue for a positive partial correlation and red for
+        a negative one. Returns the axes.
+        """
+        return plots.network(self._found(fdr), ax)
 
     def report(self, path: PathLike, fdr: float = 0.1) -> None:
         """Write one self-contained HTML page: what was found, whether to trust it, and how much the prior matters."""
         report.write_graph(self, path, fdr)
 
     def _describe(self, fdr: float = 0.1) -> str:
-        edges = self.edges(fdr)
+        edges = self._found(fdr)
         lines = [
             f"Spike-and-slab graph ({self.info['family']}, {self.method}): {self._verdict.headline}",
             f"n = {self.info['n']:g}, {len(self._names)} nodes, {len(edges)} edges "
@@ -217,7 +230,9 @@ class Graph(Result):
                 np.lexsort([-edges["partial_correlation"].abs(), -edges["probability"].round(2)])[:10]
             ]
             lines.append(self._flagged(strongest).to_string(index=False, float_format="{:.3f}".format))
-        return "\n".join(lines + [f"... and {len(edges) - 10} more"] * (len(edges) > 10) + self._verdict.lines())
+        if len(edges) > 10:
+            lines.append(f"... and {len(edges) - 10} more")
+        return "\n".join(lines + self._verdict.lines())
 
     def __repr__(self) -> str:
         return self._describe()

@@ -9,7 +9,7 @@ from ..runtime.errors import ConvergenceWarning, ModelWarning, StanspikeWarning,
 from ..runtime.files import PathLike
 from . import report
 from .fit import Fit
-from .verdict import Saveable
+from .verdict import Remark, Saveable
 
 
 @dataclass(repr=False, eq=False)
@@ -80,6 +80,10 @@ class Regions(Saveable, Mapping[str, Fit]):
                 )
         return found
 
+    @property
+    def _remarks(self) -> list[Remark]:
+        return [Remark("Warning", sentence) for sentence, _ in self._problems()]
+
     def _announce(self) -> None:
         for sentence, category in self._problems():
             warn(sentence, category)
@@ -93,4 +97,4 @@ class Regions(Saveable, Mapping[str, Fit]):
             + ("trusted" if self.trusted else "NOT ALL TRUSTED")
         ]
         lines.append(sets.to_string(float_format="{:.3f}".format) if len(sets) else "No credible sets.")
-        return "\n".join(lines + [f"Warning: {sentence}" for sentence, _ in self._problems()])
+        return "\n".join(lines + [remark.printed for remark in self._remarks])

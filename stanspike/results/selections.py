@@ -80,11 +80,17 @@ class Selections(Forecasts):
         """The largest list, most probable first, whose expected share of false entries is at most ``fdr``.
 
         With groups or a formula it lists terms, as credible sets then do. Those in ``always`` were never in
-        question, so they are not listed and do not dilute the rate.
+        question, so they are not listed and do not dilute the rate. Where many are certain, the list can end with some
+        that are more likely out than in; the command and the report leave those out.
         """
         pip = self._choices.pip.copy()
         pip[self._candidates.always] = 0
         return self._choices.index[summaries.discoveries(pip, fdr)].tolist()
+
+    def _found(self, fdr: float) -> list[Name]:
+        """What may be shown as found: those of ``selected`` that are more likely in than out."""
+        pip = self._choices.series
+        return [name for name in self.selected(fdr) if pip.loc[name] > summaries.LIKELY]
 
     @cached_property
     def _found_sets(self) -> dict[tuple[float, float], list[list[int]]]:

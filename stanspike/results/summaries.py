@@ -7,6 +7,10 @@ from ..mcmc.diagnostics import r_hat, r_hat_of_halves
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError, check_fraction
 
+#: Only what is more probable than this is shown as found. A list at a false discovery rate can run on below it, as
+#: its certain entries leave room for doubtful ones.
+LIKELY = 0.5
+
 
 def tails(level: float) -> list[float]:
     tail = (1 - check_fraction("level", level)) / 2

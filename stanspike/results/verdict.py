@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -11,6 +11,18 @@ from ..checks.finding import Finding
 from ..core.draws import Posterior
 from ..runtime.errors import ConvergenceWarning, ModelWarning, listing, warn
 from ..runtime.files import PathLike
+
+
+class Remark(NamedTuple):
+    """A warning or a note at the foot of a printed result."""
+
+    kind: str
+    sentence: str
+
+    @property
+    def printed(self) -> str:
+        """A flag such as --sampling-weights is never split."""
+        return textwrap.fill(f"{self.kind}: {self.sentence}", 100, subsequent_indent="  ", break_on_hyphens=False)
 
 
 @dataclass
@@ -73,12 +85,13 @@ class Verdict:
             return "NOT CONVERGED"
         return "approximate" if self.approximate else "exact" if self.method == "exact" else "converged"
 
+    @property
+    def remarks(self) -> list[Remark]:
+        warnings = [Remark("Warning", sentence) for sentence in self.doubts + self.misfits]
+        return warnings + [Remark("Note", note) for note in self.notes]
+
     def lines(self) -> list[str]:
-        return [
-            textwrap.fill(text, 100, subsequent_indent="  ")
-            for text in [f"Warning: {doubt}" for doubt in self.doubts + self.misfits]
-            + [f"Note: {note}" for note in self.notes]
-        ]
+        return [remark.printed for remark in self.remarks]
 
 
 class Saveable:
@@ -93,6 +106,10 @@ class Result(Saveable):
     """What every result says about itself."""
 
     _verdict: Verdict
+
+    @property
+    def _remarks(self) -> list[Remark]:
+        return self._verdict.remarks
 
     @property
     def trusted(self) -> bool:

@@ -86,25 +86,28 @@ def _models(fit: Any) -> Section:
     return Section("The most probable models", ["No single model need be likely."], tables=[table])
 
 
-def write_fit(fit: Any, path: PathLike, fdr: float) -> None:
-    selected, pip, sets, noun = fit.selected(fdr), fit._choices.series, fit.credible_sets(), fit._choices.index.name
-    top = np.argsort(-pip.to_numpy(), kind="stable")[:TOP]
-    free = top[~np.isin(top, fit._candidates.always)]
-    if selected:
-        false = (1 - pip.loc[selected]).mean()
+def _what_was_found(fit: Any, fdr: float, free: Any) -> list[str]:
+    """``free`` has the positions of the most probable, apart from those in ``always``."""
+    listed = fit._found(fdr)
+    pip = fit._choices.series
+    noun = pip.index.name
+    if listed:
+        false = (1 - pip.loc[listed]).mean()
+        share = "Under 1%" if false < 0.01 else f"About {false:.0%}"
         found = [
-            f"The evidence points to {len(selected)} of {counted(len(pip), noun)}: {words(selected)}. "
-            f"{'Under 1%' if false < 0.01 else f'About {false:.0%}'} of that list is expected to be false."
+            f"The evidence points to {len(listed)} of {counted(len(pip), noun)}: {words(listed)}. "
+            f"{share} of that list is expected to be false."
         ]
     else:
         found = [
             f"No single one of the {counted(len(pip), noun)} is certain enough to list at a false discovery "
             f"rate of {fdr:.0%}."
         ]
-        found += [f"The likeliest is {pip.index[j]}, with probability {pip.iloc[j]:.2f}." for j in free[:1]]
+        if len(free):
+            found.append(f"The likeliest is {pip.index[free[0]]}, with probability {pip.iloc[free[0]]:.2f}.")
     found += [
         f"At least one of {words(members)} matters, with probability 0.95; they are too alike to tell apart."
-        for members in sets
+        for members in fit.credible_sets()
         if len(members) > 1
     ][:5]
     if len(fit._candidates.always):
@@ -112,6 +115,15 @@ def write_fit(fit: Any, path: PathLike, fdr: float) -> None:
     low, high = np.quantile(fit._choices.sizes, [0.05, 0.95], method="inverted_cdf")
     count = f"{low}" if low == high else f"between {low} and {high}"
     found.append(f"The number of {noun}s that have an effect is {count}, with probability 0.9 or more.")
+    return found
+
+
+def write_fit(fit: Any, path: PathLike, fdr: float) -> None:
+    pip = fit._choices.series
+    noun = pip.index.name
+    top = np.argsort(-pip.to_numpy(), kind="stable")[:TOP]
+    free = top[~np.isin(top, fit._candidates.always)]
+    found = _what_was_found(fit, fdr, free)
     details = [
         Section(
             f"Which {noun}s matter",
@@ -125,7 +137,7 @@ def write_fit(fit: Any, path: PathLike, fdr: float) -> None:
         _models(fit),
         Section(f"How many {noun}s matter", figures=[fit.plot("size", axes(2.2)).figure]),
     ]
-    if sets:
+    if fit.credible_sets():
         text = "Each holds an effect with the probability shown. Purity is the least correlation within it."
         table = fit.set_table().drop(columns="members").rename(columns={"lead_pip": "its probability"})
         details.insert(1, Section("The credible sets", [text], tables=[table.head(50)]))

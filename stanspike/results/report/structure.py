@@ -11,7 +11,8 @@ from .common import TOP, axes, counted, words, write_page
 
 
 def write_graph(graph: Any, path: PathLike, fdr: float) -> None:
-    edges, nodes = graph.edges(fdr, level=0.95), graph.nodes
+    edges = graph._found(fdr, level=0.95)
+    nodes = graph.nodes
     strongest = edges.sort_values("partial_correlation", key=abs, ascending=False, kind="stable").head(TOP)
     found = [
         f"{counted(len(edges), 'direct link')} among {len(nodes):,} variables, at a false discovery rate of {fdr:.0%}. "
