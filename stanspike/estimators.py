@@ -87,6 +87,7 @@ class _Wrapper(BaseEstimator):
 
 class _Regression(_Wrapper):
     family: str
+    frequencies = False  # for an estimator that was pickled without it
 
     def __init__(
         self,
@@ -103,6 +104,7 @@ class _Regression(_Wrapper):
         n_jobs: int | None = None,
         temperature: float | str | None = None,
         checks: bool = True,
+        frequencies: bool = False,
     ) -> None:
         self._keep(locals())
 
@@ -151,6 +153,7 @@ class SpikeSlabRegressor(RegressorMixin, _Regression):
         quantile: Any = None,
         background: bool = False,
         adjusted_for: int = 0,
+        frequencies: bool = False,
     ) -> None:
         self._keep(locals())
 

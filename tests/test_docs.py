@@ -46,11 +46,12 @@ def test_the_reference_is_current_and_whole():
 def test_every_check_has_its_remedy():
     functions = [own for module in (checks, links) for own in vars(module).values() if callable(own)]
     names = {own.__name__ for own in functions if "Finding" in str(getattr(own, "__annotations__", {}).get("return"))}
-    names = {name for name in names if not name.startswith(("run_", "check_"))} | {
+    names = {name for name in names if not name.startswith(("run_", "check_", "led_"))} | {
+        "collinear",
         "subspace",
         "noise",
         "agreement",
         "lead",
     }
-    assert len(names) == 13
+    assert len(names) == 15
     assert [name for name in names if f"| `{name}` |" not in TEXTS[manual.ROOT / "docs" / "warnings.md"]] == []

@@ -9,6 +9,7 @@ from .clusters import clusters
 from .finding import Case, Finding
 from .noise import dispersion, outliers, weights
 from .proportional import proportional
+from .repeats import repeats
 from .serial import serial
 from .variance import influence, sandwich
 
@@ -24,6 +25,18 @@ def run_in_turn(case: Any, causes: tuple[Any, ...], symptoms: tuple[Any, ...]) -
     return found
 
 
+def led_by(name: str, cause: Finding | None, others: dict[str, Finding]) -> dict[str, Finding]:
+    """For a fault in the table itself, which can fail any other check. Their own advice would then mislead."""
+    if cause is None:
+        return others
+    if not cause.passed:
+        others = {key: own if own.passed else replace(own, advice=cause.advice) for key, own in others.items()}
+    return {name: cause} | others
+
+
 def run_checks(case: Case) -> dict[str, Finding]:
     """Those of a regression."""
-    return run_in_turn(case, (weights, clusters, serial, dispersion, proportional), (outliers, sandwich, influence))
+    found = run_in_turn(case, (weights, clusters, serial, dispersion, proportional), (outliers, sandwich, influence))
+    if "weights" in found and not found["weights"].passed:
+        return found
+    return led_by("repeats", repeats(case), found)

@@ -93,6 +93,12 @@ class Case:
     rigid: bool = False  # whether the mean alone fixes a variance that the data could exceed
     weights: Array | None = None  # as counts
     takes_dependence: bool = True  # whether clusters= and time= serve as they stand
+    frequencies: bool = False  # whether the user has said that repeats are separate cases
+    event: Array | None = None
+    circumstances: list[Array] = field(default_factory=list)  # what else tells rows apart, such as times and offsets
+    copies_allowed_for: bool = False  # whether clusters= already treats equal rows as one
+    whitened: bool = False  # whether the working rows are mixtures of the table's
+    temperature: float = 1.0  # as the user set it
     shared_label: Label | None = None  # one that the check of clusters has failed
 
     @property

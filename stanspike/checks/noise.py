@@ -61,15 +61,20 @@ def weights(case: Case) -> Finding | None:
     """``weights`` count rows, and these do not look like counts.
 
     The statistic is how much too small the variance is if each row is in fact one observation. Whole numbers are taken
-    at their word unless they are large and the data continuous, which would hardly repeat so often.
+    at their word here unless they are large and the data continuous; ``repeats`` looks at them more closely.
     """
-    w, given = case.working, case.weights
+    w = case.working
+    given = case.weights
     if given is None:
         return None
     ratio = float(w.curvature @ w.residuals**2 / w.curvature.sum())
-    if (given == given.round()).all():
+    whole = (given == given.round()).all()
+    if whole and case.frequencies:
+        suspect = False
+    elif whole:
         sample = [case.y, *case.design.take(np.arange(min(case.design.p, 30)), weighted=False)]
-        suspect = given[given > 0].mean() >= 3 and any(len(np.unique(own)) > max(len(own) / 2, 20) for own in sample)
+        continuous = any(len(np.unique(own)) > max(len(own) / 2, 20) for own in sample)
+        suspect = continuous and bool(given[given > 0].mean() >= 3)
     else:
         suspect = ratio > 1.3
     if not suspect:
@@ -79,4 +84,6 @@ def weights(case: Case) -> Finding | None:
         f"variances are about {ratio:.3g} times too small."
     )
     advice = "Pass them as sampling_weights=."
+    if whole:
+        advice += " If they count separate cases, say so with frequencies=True."
     return Finding(ratio, problem, w.variables, advice, Picture.of(given, w.pearson, "weight"))

@@ -31,6 +31,9 @@ def add_model(parser: ArgumentParser) -> None:
     group.add_argument("--runner", choices=["auto", "cmdstan", "stanli"], help="what runs Stan")
     group.add_argument("--always", type=options.names, action="extend", metavar="A,B", help="columns in every model")
     group.add_argument("--weights", metavar="COLUMN", help="how many times each row counts; not for a survey")
+    group.add_argument(
+        "--frequencies", action="store_true", help="repeated rows and whole weights are separate cases, not copies"
+    )
     options.add_temperature(group)
     group.add_argument("--offset", metavar="COLUMN", help="added to the linear predictor")
     group.add_argument("--no-intercept", action="store_false", dest="intercept")
@@ -60,6 +63,7 @@ def _ordered(response: Any, levels: list[str]) -> Any:
 def _settings(arguments: Namespace, frames: list[Any]) -> dict[str, Any]:
     given = options.given(arguments, "family", "quantile", "method", "runner", "template", "always", "intercept")
     given |= options.given(arguments, "standardize", "missing", "temperature", "background", "adjusted_for", "checks")
+    given |= options.given(arguments, "frequencies")
     if getattr(arguments, "kinship", None):
         given["kinship"] = source.read_kinship(arguments.kinship, frames)
     return {"prior": options.prior(arguments), **given, **options.run(arguments)}

@@ -14,7 +14,7 @@ from ..runtime.compiled import Array
 from ..runtime.errors import InputError
 from .assembly import Solved
 from .responses import Regression
-from .rows import DEPENDENT_FAMILIES
+from .rows import DEPENDENCE, DEPENDENT_FAMILIES, Rows
 from .terms import Termwise
 
 _MOST_LABELS = 30
@@ -62,10 +62,28 @@ def subspace_finding(r: Regression, stated: int) -> Finding:
     return Finding(float(r.lost), problem, (), f"If that is right, confirm it with adjusted_for={r.lost}.")
 
 
+def _circumstances(rows: Rows) -> list[Array]:
+    """Besides X and y, what a copy of a row would have in common with it."""
+    vectors = [rows.offset, rows.trials, rows.relative]
+    if rows.layout is not None:
+        vectors += [rows.layout.codes, rows.layout.times]
+    return [own for own in vectors if own is not None]
+
+
+def _copies_allowed_for(rows: Rows, y: Array) -> bool:
+    """A design-based variance lets a cluster's rows be anything. A cluster's level serves if it has one response."""
+    if rows.layout is None or rows.layout.codes is None:
+        return False
+    return rows.relative is not None or _nested(pd.factorize(y)[0], rows.layout.codes)
+
+
 def check(
-    r: Regression, data: Dataset, solved: Solved, given: set[str], termwise: Termwise | None
+    r: Regression, data: Dataset, solved: Solved, given: set[str], termwise: Termwise | None, temperature: float
 ) -> dict[str, Finding]:
-    names, rows, layout = data.schema.names if termwise is None else termwise.column_names, r.rows, r.rows.layout
+    """``temperature`` is the one that the user set, or 1."""
+    names = data.schema.names if termwise is None else termwise.column_names
+    rows = r.rows
+    layout = rows.layout
     labels, orders = labels_and_dates(data, None if layout is None else layout.codes, termwise)
     assert solved.training is not None
     case = Case(
@@ -82,6 +100,12 @@ def check(
         and ("trials" not in r.family.options or (rows.trials is not None and rows.trials.max() > 1)),
         weights=rows.weights,
         takes_dependence=r.family.name in DEPENDENT_FAMILIES or rows.relative is not None,
+        frequencies="frequencies" in given,
+        event=solved.training.event,
+        circumstances=_circumstances(rows),
+        copies_allowed_for=_copies_allowed_for(rows, solved.training.y),
+        whitened=rows.relative is None and bool(given & DEPENDENCE),
+        temperature=temperature,
     )
     found = run_checks(case).items()
     return {name: replace(own, variables=[*dict.fromkeys(names[j] for j in own.variables)]) for name, own in found}

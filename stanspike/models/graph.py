@@ -138,6 +138,7 @@ def graph(
         store = Checkpoint(checkpoint, CODEC, run, settings.seed, seed is not None)
         settings = replace(settings, seed=store.seed)
     with single_threaded_blas():
+        as_given = data.values  # which shared_rows may replace
         rows = shared_rows(data, count, asked, settings.threads)
         design, whole = rows.design, count is not None or family == "binomial"
         job = Job(
@@ -161,8 +162,8 @@ def graph(
         notes = data.notices + _ordered_notes(data, ordered) + rows.notes
         result = combine(nodes, job, rule, notes, info | {"temperature": rows.temperature})
         if checks and result.finished:
-            directed, probability = result._directed, RULES[rule](result._directed, result._directed.T)
-            result._verdict.findings = check_graph(directed, probability, data, rows, asked) if design.rows else {}
+            probability = RULES[rule](result._directed, result._directed.T)
+            result._verdict.findings = check_graph(result._directed, probability, data, as_given, rows, asked)
     result._verdict.announce()
     return result
 

@@ -27,7 +27,7 @@ from .checking import check, subspace_finding
 from .dependent import Dependent
 from .methods import method_options
 from .responses import Regression, solve_family, solve_gaussian
-from .rows import Rows, check_combination
+from .rows import DEPENDENCE, Rows, check_combination
 from .tempering import calibrated, guarded
 from .terms import Termwise, check_method
 
@@ -71,6 +71,7 @@ def regress(
     checks: bool = True,
     groups: Any = None,
     event: Any = None,
+    frequencies: bool = False,
 ) -> Fit:
     """Find which columns of ``X`` matter for ``y``, and how sure that is.
 
@@ -145,6 +146,9 @@ def regress(
         its levels, and the prior, ``always`` and the result speak of terms.
     event : array of shape (n,), optional
         For ``"cox"``: 1 where ``y`` is the time of an event, and 0 where it is censored.
+    frequencies : bool
+        Rows that repeat, and whole-number ``weights``, are separate cases, as in a frequency table. The checks then do
+        not ask whether they are copies. The posterior is the same.
 
     Returns
     -------
@@ -166,6 +170,8 @@ def regress(
     }
     given |= {name for name, value in (("background", background), ("adjusted_for", stated)) if value}
     check_combination(given, family)
+    if not isinstance(frequencies, bool | np.bool_):
+        raise InputError("frequencies must be True or False. Give the counts themselves as weights=.")
     if temperature is None and ("sampling_weights" in given or (family == "quantile" and not prior.noise_variance)):
         temperature = "auto"
     if isinstance(temperature, str):
@@ -183,7 +189,7 @@ def regress(
     intercept = bool(intercept) if likelihood.intercept is None else likelihood.intercept
     rows, options = Rows.of(data), locate_template(options, data.schema)
     with single_threaded_blas():
-        dependent = bool(given & {"clusters", "time", "kinship", "background"}) and rows.relative is None
+        dependent = bool(given & DEPENDENCE) and rows.relative is None
         design = data.design(None if dependent else rows.multiplicity, centred, standardize, settings.threads)
         if grouping is None:
             termwise, selection = None, selection_for(prior, data.schema, design.usable, always)
@@ -211,7 +217,9 @@ def regress(
         n = design.n if rows.relative is None else float((rows.relative > 0).sum())
         run = Run(method, settings, data.notices, {"n": n, "offset": offset is not None, "temperature": temperature})
         if checks and solved.posterior.finished:
-            run.findings = findings | check(r, data, solved, given, termwise)
+            if frequencies:
+                given.add("frequencies")
+            run.findings = findings | check(r, data, solved, given, termwise, 1.0 if chosen else temperature)
         if termwise is None:
             return assemble(solved, Variables(data.schema, selection, design.correlation), run)
         return assemble(*termwise.restate(solved, X.recipe if isinstance(X, Expanded) else None), run)

@@ -14,6 +14,7 @@ from ..likelihoods.base import counts
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError
 
+DEPENDENCE = {"clusters", "time", "kinship", "background"}  # the arguments that make rows share noise
 DEPENDENT_FAMILIES = ("gaussian", "student", "binomial", "poisson", "negative_binomial")
 _FAMILIES = {
     **dict.fromkeys(("clusters", "time"), DEPENDENT_FAMILIES),

@@ -87,8 +87,9 @@ def test_an_ising_model():
 
 
 def test_awkward_columns():
-    with pytest.warns(ss.StanspikeWarning, match="constant.*'k'"):
+    with pytest.warns(ss.StanspikeWarning, match="constant.*'k'|'twin' follows from 'h'") as caught:
         graph = ss.graph((FRAME * 10.0 ** np.arange(-12, 12, 3)).assign(k=1.0, twin=FRAME["h"]), seed=0)
+    assert {own.category for own in caught} == {ss.StanspikeWarning, ss.ModelWarning}
     assert graph.edge_probability["k"].max() == 0
     assert graph.edge_probability.loc["h", "twin"] > 0.99
     np.testing.assert_array_equal(graph.edge_probability.iloc[:7, :7] > 0.9, TRUTH[:7, :7])

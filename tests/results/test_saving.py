@@ -19,7 +19,7 @@ X = X.assign(kind=["u", "v", "w"] * 20)
 NUMBERS = X.iloc[:, :4]
 FIXTURES = Path(__file__).parents[1] / "released" / "5252009" / "first"
 MAKERS = {
-    "gaussian": lambda: ss.regress(X, y, weights=[1, 2] * 30, missing="mean", seed=0),
+    "gaussian": lambda: ss.regress(X, y, weights=[1, 2] * 30, frequencies=True, missing="mean", seed=0),
     "binomial": lambda: ss.regress(X, np.where(y > 9, "high", "low"), "binomial", seed=0),
     "quantile": lambda: ss.regress(X, y, "quantile", quantile=0.8, seed=0),
     "student": lambda: ss.regress(X, y, "student", seed=0),

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ...checks import led_by
+from ...checks.collinear import constant_sum
 from ...checks.finding import Finding
 from ...checks.links import check_links
 from ...checks.links.case import MOST_ENTRIES, Links, Remedies
@@ -65,9 +67,10 @@ def _links(table: Dataset, design: Design, pip: Array, loadings: Array) -> Links
 def check_components(
     result: Components, data: SpikedData, table: Dataset, original: Design, separate: bool
 ) -> dict[str, Finding]:
-    pip, loadings = result.pip.to_numpy(), result.loadings.to_numpy()
+    pip = result.pip.to_numpy()
+    loadings = result.loadings.to_numpy()
     found = check_links(_links(table, original, pip, loadings)) if original.rows else {}
     if not separate:
         advice = "Use noise='separate'" + ("." if result.method == "spiked" else " with method='spiked'.")
         found = {"noise": unequal_noise(data, pip, loadings, table.schema.names, advice)} | found
-    return found
+    return led_by("collinear", constant_sum(original, table.schema.names, (pip > 0.5).any(axis=1)), found)

@@ -4,10 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from ...checks import led_by
+from ...checks.collinear import Columns, collinear
 from ...checks.finding import TEMPER, Finding, Label
 from ...checks.links import check_links
 from ...checks.links.case import MOST_ENTRIES, Links, Remedies
 from ...checks.links.evidence import Evidence, evenly, examine, standard_columns
+from ...core.design import Design
 from ...frames.dataset import Dataset, dense_columns
 from ...frames.ordered import split_ordered
 from ...runtime.compiled import Array
@@ -67,6 +70,18 @@ def _examined(likely: Array, able: Array, most: int) -> Array:
 
 
 def check_graph(
+    directed: Array, probability: Array, data: Dataset, as_given: Any, rows: SharedRows, asked: Treatment
+) -> dict[str, Finding]:
+    """``as_given`` has the columns before any normal scores or whitening."""
+    if not rows.design.rows:
+        finding = collinear(Columns(rows.design, data.schema.names), directed, probability > 0.5)
+        return {} if finding.passed else {"collinear": finding}  # passing says nothing of the rows behind a matrix
+    columns = Columns(Design(as_given, threads=rows.design.threads), data.schema.names)
+    finding = collinear(columns, directed, probability > 0.5)
+    return led_by("collinear", finding, _check_edges(directed, probability, data, rows, asked))
+
+
+def _check_edges(
     directed: Array, probability: Array, data: Dataset, rows: SharedRows, asked: Treatment
 ) -> dict[str, Finding]:
     """Each edge is examined in the regression that gives it the higher probability."""
