@@ -16,7 +16,9 @@ def _column(text: str) -> tuple[str, str]:
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("file", help="from plink2, REGENIE, BOLT-LMM, FINEMAP or the GWAS Catalog; also compressed")
+    parser.add_argument(
+        "file", help="from plink2, REGENIE, SAIGE, BOLT-LMM, METAL, FINEMAP or the GWAS Catalog; also compressed"
+    )
     either = parser.add_argument_group("correlations (give one)").add_mutually_exclusive_group(required=True)
     either.add_argument("--panel", metavar="FILE", help="genotypes: .bed, .pgen or VCF")
     either.add_argument("--correlation", metavar="FILE", help="a text or .npy matrix of signed correlations")
@@ -34,7 +36,7 @@ def configure(parser: ArgumentParser) -> None:
         action="extend",
         metavar="ROLE=HEADER",
         help="other headers, for variant, chromosome, position, effect_allele, other_allele, z, beta, odds_ratio, se, "
-        "p, log10p, n or test",
+        "p, log10p, n, frequency or test",
     )
     options.add_prior(parser)
     options.add_cluster(options.add_run(parser), "regions")
@@ -53,7 +55,8 @@ def run(arguments: Namespace) -> int:
     import pandas as pd
 
     given = options.given(arguments, "panel", "correlation", "region", "regions", "n", "panel_size", "checkpoint")
-    given |= options.given(arguments, "background", "keep_ambiguous") | {"columns": dict(arguments.columns or ())}
+    given |= options.given(arguments, "background", "keep_ambiguous")
+    given["columns"] = dict(arguments.columns or ())
     with options.cluster(arguments.scheduler) as client:
         result = ss.finemap(
             arguments.file, **given, **options.run(arguments), prior=options.prior(arguments), executor=client

@@ -1,6 +1,7 @@
 """Open a file of genotypes of any kind, and read it as a table."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -20,20 +21,25 @@ def is_genotype_file(path: PathLike) -> bool:
 
 def open_genotypes(path: PathLike) -> Genotypes:
     """A PLINK set may also be named by its prefix."""
-    for name in (str(path), *(own for own in (f"{path}.pgen", f"{path}.bed") if os.path.exists(own))):
+    completed = [name for name in (f"{path}.pgen", f"{path}.bed") if os.path.exists(name)]
+    for name in (str(path), *completed):
         if is_genotype_file(name):
-            return {".bed": Plink, ".pgen": Plink2}.get(Path(name).suffix, Vcf)(Path(name))
+            kind = {".bed": Plink, ".pgen": Plink2}.get(Path(name).suffix, Vcf)
+            return kind(Path(name))
     raise InputError(f"{path} is not named as genotypes are: .bed, .pgen, .vcf, .vcf.gz or .bcf.")
+
+
+def _joined(parts: Iterable[Any]) -> str:
+    return ":".join(str(part) for part in parts if not pd.isna(part)) or "variant"
 
 
 def unique_names(variants: pd.DataFrame) -> pd.Index:
     """Identifiers; place and alleles for a variant whose identifier is absent or repeated."""
     names = variants["variant"].astype(object).fillna(".").copy()
-    if (poor := names.isin([".", ""]) | names.duplicated(keep=False)).any():
+    poor = names.isin([".", ""]) | names.duplicated(keep=False)
+    if poor.any():
         parts = variants.loc[poor, ["chromosome", "position", "other", "allele"]].astype({"position": "Int64"})
-        names[poor] = [
-            ":".join(str(own) for own in row if not pd.isna(own)) or "variant" for row in parts.to_numpy(object)
-        ]
+        names[poor] = [_joined(row) for row in parts.to_numpy(object)]
         copies = names.groupby(names).cumcount()
         names[copies > 0] += "#" + (copies[copies > 0] + 1).astype(str)
     return pd.Index(names.tolist())
@@ -41,19 +47,19 @@ def unique_names(variants: pd.DataFrame) -> pd.Index:
 
 def genotype_table(file: Genotypes, region: Any) -> pd.DataFrame:
     variants = file.variants(None if region is None else [Region.of(region)])
-    if (several := variants["allele"].astype(object).str.contains(",")).any():
+    several = variants["allele"].astype(object).str.contains(",")
+    if several.any():
         warn(f"Left out, as they have more than two alleles: {listing(unique_names(variants[several]))}.")
         variants = variants[~several]
+    if variants.empty and region is None:
+        raise InputError(f"{file.path} has no variants.")
     if variants.empty:
-        raise InputError(
-            f"{file.path} has no variants" + (f" in {Region.of(region)}. Check the genome build." if region else ".")
-        )
+        raise InputError(f"{file.path} has no variants in {Region.of(region)}. Check the genome build.")
     people = file.samples["IID"]
     if people.duplicated().any() and "FID" in file.samples:
         people = file.samples["FID"] + "_" + people
-    return pd.DataFrame(
-        file.read(variants), pd.Index(people.tolist(), name="sample"), unique_names(variants), copy=False
-    )
+    samples = pd.Index(people.tolist(), name="sample")
+    return pd.DataFrame(file.read(variants), samples, unique_names(variants), copy=False)
 
 
 def read_genotypes(path: PathLike, region: Any = None) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """PLINK 1 and PLINK 2 files, through bed-reader and pgenlib."""
 
+import csv
+import math
 import os
 from collections.abc import Iterator
 from contextlib import closing
@@ -12,19 +14,26 @@ import pandas as pd
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError
 from .regions import Region, chromosome_names, within
-from .source import COLUMNS, Genotypes, Keep, library
+from .source import CHUNK, COLUMNS, Genotypes, Keep, library
+
+_BED_START = b"\x6c\x1b\x01"  # the last byte says that one variant follows another
+_SAMPLES_PER_BYTE = 4
 
 
 def _header(path: Path) -> tuple[int, list[str] | None]:
     """How many lines open with #, and the names in the last of them if it has any."""
+    count = 0
+    names = None
     try:
         with path.open(encoding="utf-8-sig", errors="replace") as stream:
-            count, names = 0, None
             while (line := stream.readline()).startswith("#"):
-                count, names = count + 1, None if line.startswith("##") else line[1:].split()
+                count += 1
+                names = None if line.startswith("##") else line[1:].split()
     except OSError as error:
-        packed = " Unpack its .zst with plink2 --zst-decompress." * path.with_name(path.name + ".zst").exists()
-        raise InputError(f"Cannot read {path}: {error.strerror}.{packed}") from None
+        message = f"Cannot read {path}: {error.strerror}."
+        if path.with_name(path.name + ".zst").exists():
+            message += " Unpack its .zst with plink2 --zst-decompress."
+        raise InputError(message) from None
     return count, names
 
 
@@ -32,16 +41,15 @@ def _chunks(path: Path, default: list[str]) -> Iterator[pd.DataFrame]:
     """A PLINK text file as text, with its own names or else the ``default`` ones and then PHENO2, PHENO3, …"""
     count, names = _header(path)
     options: dict[str, Any] = {
+        "sep": "\t" if names and "INFO" in names else r"\s+",  # INFO may hold spaces
         "header": None,
         "skiprows": count,
         "dtype": object,
         "keep_default_na": False,
-        "quoting": 3,
+        "quoting": csv.QUOTE_NONE,
     }
     try:
-        with pd.read_csv(
-            path, sep="\t" if names and "INFO" in names else r"\s+", chunksize=250_000, **options
-        ) as reader:
+        with pd.read_csv(path, chunksize=CHUNK, **options) as reader:
             for chunk in reader:
                 own = names or default + [f"PHENO{k}" for k in range(2, chunk.shape[1] - len(default) + 2)]
                 if len(own) != chunk.shape[1] or (chunk.iloc[:, -1].fillna("") == "").any():
@@ -55,7 +63,9 @@ class Plink(Genotypes):
     suffixes = (".bed", ".bim", ".fam")
 
     def __init__(self, path: Path) -> None:
-        self.path, self.table, people = (path.with_suffix(own) for own in self.suffixes)
+        self.path = path.with_suffix(self.suffixes[0])
+        self.table = path.with_suffix(self.suffixes[1])
+        people = path.with_suffix(self.suffixes[2])
         if not self.path.is_file():
             raise InputError(f"Cannot read {self.path}: there is no such file.")
         self.samples = pd.concat(_chunks(people, ["FID", "IID", "PAT", "MAT", "SEX", "PHENO1"]))
@@ -63,38 +73,46 @@ class Plink(Genotypes):
         self.extra_alleles: dict[int, int] = {}  # beyond two, by the variant's row
 
     def variants(self, regions: list[Region] | None, also: Keep | None = None) -> pd.DataFrame:
-        parts, self.count = [], 0
+        parts = []
+        self.count = 0
         for chunk in _chunks(self.table, ["CHROM", "ID", "CM", "POS", "ALT", "REF"]):
-            try:
-                table = chunk[["ID", "CHROM", "POS", "ALT", "REF"]].set_axis(COLUMNS, axis=1)
-                table = table.assign(
-                    chromosome=chromosome_names(table["chromosome"]), position=table["position"].astype(int)
-                )
-            except (KeyError, ValueError) as error:
-                raise InputError(f"{self.table} is not a table of variants: {error}.") from None
+            table = self._standard(chunk)
             self.count += len(table)
             if "," in "".join(table["allele"]):
                 commas = table["allele"].str.count(",")
                 self.extra_alleles |= commas[commas > 0].to_dict()
-            parts.append(
-                table if regions is None else table[within(table, regions) | (also is not None and also(table))]
-            )
+            if regions is not None:
+                wanted = within(table, regions)
+                if also is not None:
+                    wanted |= also(table)
+                table = table[wanted]
+            parts.append(table)
         self._check_size()
         return pd.concat(parts)
 
+    def _standard(self, chunk: pd.DataFrame) -> pd.DataFrame:
+        try:
+            table = chunk[["ID", "CHROM", "POS", "ALT", "REF"]].set_axis(COLUMNS, axis=1)
+            positions = table["position"].astype(int)
+        except (KeyError, ValueError) as error:
+            raise InputError(f"{self.table} is not a table of variants: {error}.") from None
+        return table.assign(chromosome=chromosome_names(table["chromosome"]), position=positions)
+
     def _check_size(self) -> None:
         with self.path.open("rb") as stream:
-            if stream.read(3) != b"\x6c\x1b\x01":
+            if stream.read(len(_BED_START)) != _BED_START:
                 raise InputError(f"{self.path} is not a PLINK .bed file with one variant after another.")
-        size, width = self.path.stat().st_size - 3, -(-len(self.samples) // 4)
+        whole = self.path.stat().st_size
+        size = whole - len(_BED_START)
+        width = math.ceil(len(self.samples) / _SAMPLES_PER_BYTE)
         if size == width * self.count:
             return
         cause = "It is probably truncated, or the .fam is not its own."
         if size % width == 0:
             cause = f"It holds {size // width:,} variants: {self.table} has the wrong length, or it is truncated."
         raise InputError(
-            f"{self.path} has {size + 3:,} bytes, but {len(self.samples):,} samples and {self.count:,} variants need "
-            f"{3 + width * self.count:,}. {cause}"
+            f"{self.path} has {whole:,} bytes, but {len(self.samples):,} samples and {self.count:,} variants need "
+            f"{len(_BED_START) + width * self.count:,}. {cause}"
         )
 
     def _blocks(self, variants: pd.DataFrame) -> Iterator[Array]:
@@ -127,8 +145,9 @@ class Plink2(Plink):
     def _blocks(self, variants: pd.DataFrame) -> Iterator[Array]:
         with self._open() as reader:
             for part in self._parts(variants):
+                block = np.empty((len(part), len(self.samples)), np.float32)
                 try:
-                    reader.read_dosages_list(part, block := np.empty((len(part), len(self.samples)), np.float32))
+                    reader.read_dosages_list(part, block)
                 except RuntimeError as error:
                     raise InputError(f"{self.path} is truncated or damaged: {error}") from None
                 yield np.where(block < 0, np.float32(np.nan), block)

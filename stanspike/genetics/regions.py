@@ -13,18 +13,30 @@ from ..runtime.compiled import Array
 from ..runtime.errors import InputError, listing
 from ..tables import formats, text
 
-_NUMBERED = {"23": "X", "24": "Y", "25": "XY", "26": "MT", "M": "MT"}
+_PLINK_CODES = {"23": "X", "24": "Y", "25": "XY", "26": "MT", "M": "MT"}
+_CATALOG_CODES = _PLINK_CODES | {"25": "MT"}
+
+#: PLINK files the ends of X, which Y shares, under names of their own. Their positions are still those on X.
+PARTS_OF_X = ("X", "XY", "PAR1", "PAR2")
 
 
-def chromosome_name(name: Any) -> str:
-    """One spelling for chr1, 1 and 01, and for 23 and X."""
-    name = re.sub(r"^(CHR)?0*(?=.)|(?<=\d)\.0+$", "", str(name).strip().upper())
-    return _NUMBERED.get(name, name)
+def _bare(name: Any) -> str:
+    return re.sub(r"^(CHR)?0*(?=.)|(?<=\d)\.0+$", "", str(name).strip().upper())
 
 
-def chromosome_names(names: pd.Series) -> pd.Series:
+def chromosome_name(name: Any, catalog: bool = False) -> str:
+    """One spelling for chr1, 1 and 01, and for 23 and X. Numbers are PLINK's, or else the GWAS Catalog's."""
+    bare = _bare(name)
+    codes = _CATALOG_CODES if catalog else _PLINK_CODES
+    return codes.get(bare, bare)
+
+
+def chromosome_names(names: pd.Series, catalog: bool = False) -> pd.Series:
     codes, distinct = pd.factorize(names)
-    return pd.Series(np.array([*map(chromosome_name, distinct), None], dtype=object)[codes], names.index, object)
+    spelled = [chromosome_name(name, catalog) for name in distinct]
+    return pd.Series(
+        np.array([*spelled, None], dtype=object)[codes], names.index, object
+    )  # a missing name's code is −1
 
 
 class Region(NamedTuple):
@@ -33,15 +45,32 @@ class Region(NamedTuple):
     chromosome: str
     start: float = 0
     end: float = np.inf
+    numbered: bool = False  # it was written as 23 or 25, which in other species are two chromosomes
 
     @classmethod
     def of(cls, given: Any) -> "Region":
         """From "1:1000-2000", "chr1" or (1, 1000, 2000)."""
-        written = "{}:{}-{}".format(*given) if isinstance(given, tuple | list) and len(given) == 3 else str(given)
+        in_parts = isinstance(given, tuple | list) and len(given) == 3
+        written = "{}:{}-{}".format(*given) if in_parts else str(given)
         found = re.fullmatch(r"([\w.]+)(?::(\d+)-(\d+))?", re.sub(r"[,\s]", "", written))
         if not found or (found[2] and int(found[2]) > int(found[3])):
             raise InputError(f"A region is written as 1:1000000-2000000, or as a chromosome, not as {given!r}.")
-        return cls(chromosome_name(found[1]), *map(int, filter(None, found.groups()[1:])))
+        region = cls(chromosome_name(found[1]), numbered=_bare(found[1]) in ("23", "25"))
+        if found[2]:
+            return region._replace(start=int(found[2]), end=int(found[3]))
+        return region
+
+    def chromosomes(self) -> tuple[str, ...]:
+        """The names under which a file may have its variants."""
+        if self.chromosome not in PARTS_OF_X:
+            return (self.chromosome,)
+        if self.numbered:
+            return (self.chromosome, "PAR1", "PAR2")
+        if self.chromosome == "X" or self.end < np.inf:
+            return PARTS_OF_X
+        if self.chromosome == "XY":
+            return ("XY", "PAR1", "PAR2")
+        return (self.chromosome,)
 
     def __str__(self) -> str:
         return self.chromosome if self.end == np.inf else f"{self.chromosome}:{self.start}-{self.end}"
@@ -50,13 +79,18 @@ class Region(NamedTuple):
 def within(variants: pd.DataFrame, regions: Sequence[Region]) -> Array:
     """Which rows lie in any of the regions."""
     codes, names = pd.factorize(variants["chromosome"])
-    positions, inside = variants["position"].to_numpy(float), np.zeros(len(variants), dtype=bool)
+    positions = variants["position"].to_numpy(float)
+    inside = np.zeros(len(variants), dtype=bool)
     for region in regions:
-        if region.chromosome in names:
-            inside |= (
-                (codes == names.get_loc(region.chromosome)) & (positions >= region.start) & (positions <= region.end)
-            )
+        for name in region.chromosomes():
+            if name in names:
+                inside |= (codes == names.get_loc(name)) & (positions >= region.start) & (positions <= region.end)
     return inside
+
+
+def _is_header(line: str, cells: list[str]) -> bool:
+    """Only with words for ends: a mistyped region must not pass for one."""
+    return len(cells) > 2 and ":" not in line and all(own[:1].isalpha() for own in cells[1:3])
 
 
 def _from_file(path: Any) -> list[tuple[str, Region]]:
@@ -64,11 +98,11 @@ def _from_file(path: Any) -> list[tuple[str, Region]]:
     found: list[tuple[str, Region]] = []
     begun = False
     for number, line in enumerate(text.decode(formats.read_bytes(str(path)), None).splitlines(), 1):
-        cells = [own.strip('"') for own in re.split(r"\s+" if ":" in line else r"[\s,;]+", line.strip())]
+        separator = r"\s+" if ":" in line else r"[\s,;]+"
+        cells = [own.strip('"') for own in re.split(separator, line.strip())]
         if not any(cells) or cells[0].startswith(("#", "track", "browser")):
             continue
-        # Only the first line can be a header, and only with words for ends: a mistyped region must not pass for one.
-        is_header = not begun and len(cells) > 2 and ":" not in line and all(own[:1].isalpha() for own in cells[1:3])
+        is_header = not begun and _is_header(line, cells)
         begun = True
         if is_header:
             continue
@@ -77,19 +111,30 @@ def _from_file(path: Any) -> list[tuple[str, Region]]:
             region = Region.of(cells[0] if width == 1 else cells[:3])
         except InputError as error:
             raise InputError(f"Line {number} of {path}: {error}") from None
-        region = region._replace(start=region.start + (".bed" in Path(path).suffixes))
-        found.append((cells[width] if len(cells) > width else str(region), region))
+        if ".bed" in Path(path).suffixes:
+            region = region._replace(start=region.start + 1)
+        name = cells[width] if len(cells) > width else str(region)
+        found.append((name, region))
     return found
+
+
+def _pairs(given: Any) -> list[tuple[str, Region]]:
+    if isinstance(given, os.PathLike):
+        return _from_file(given)
+    if isinstance(given, str):
+        is_file = os.path.exists(given) or ":" not in given
+        return _from_file(given) if is_file else _pairs([given])
+    if isinstance(given, Mapping):
+        return [(str(name), Region.of(own)) for name, own in given.items()]
+    return [(str(own), own) for own in map(Region.of, given)]
 
 
 def named_regions(given: Any) -> dict[str, Region]:
     """From a file, a list, or a mapping by name."""
-    if isinstance(given, os.PathLike) or (isinstance(given, str) and (os.path.exists(given) or ":" not in given)):
-        pairs = _from_file(given)
-    elif isinstance(given, Mapping):
-        pairs = [(str(name), Region.of(own)) for name, own in given.items()]
-    else:
-        pairs = [(str(own), own) for own in map(Region.of, [given] if isinstance(given, str) else given)]
-    if (names := pd.Index([name for name, _ in pairs])).has_duplicates or not pairs:
-        raise InputError(f"regions repeats {listing(names[names.duplicated()])}." if pairs else "regions is empty.")
+    pairs = _pairs(given)
+    if not pairs:
+        raise InputError("regions is empty.")
+    names = pd.Index([name for name, _ in pairs])
+    if names.has_duplicates:
+        raise InputError(f"regions repeats {listing(names[names.duplicated()])}.")
     return dict(pairs)

@@ -10,11 +10,14 @@ from ..tables.values import looks_numeric
 from .source import Genotypes
 
 _OF_PEDIGREE = ("fid", "iid", "sid", "pat", "mat")
+_MISSING_CODE = r"^(?:[-−]0*9(?:[.,]0*)?(?:[eE][-+]?0+)?|NONE)$"  # PLINK's: −9 however written, and for a category NONE
+_JOINED = -1  # in place of a column's number: the first two, joined by an underscore
+_LEADING = 3  # columns that may hold the identifiers: FID, IID and one of row numbers
 
 
 def _values(table: pd.DataFrame, delimiter: str = " ") -> pd.DataFrame:
-    """Text cells as any table's are read. As in PLINK, −9 is missing."""
-    cells = table.replace(["-9", "-9.0"], "NA").to_numpy(object)
+    """Text cells as any table's are read, with PLINK's codes for what is missing."""
+    cells = table.replace(_MISSING_CODE, "NA", regex=True).to_numpy(object)
     return values.convert(list(table.columns), cells, table.index, delimiter, None, (), ())
 
 
@@ -29,43 +32,68 @@ def read_samples(path: str, samples: pd.Index, prefix: str) -> pd.DataFrame:
 
     The identifiers are in whichever column holds most of the samples', or are the first two joined by an underscore.
     """
-    numbered, delimiter = text.split(text.decode(formats.read_bytes(path), None), None)
-    numbered = [(number, [cell.strip() for cell in row]) for number, row in numbered if any(map(str.strip, row))]
-    start = next(
-        (k for k, (_, row) in enumerate(numbered) if any(own in samples or looks_numeric(own) for own in row)), 0
-    )
-    numbered = numbered[max(start - 1, 0) :]  # a header is the last line before the data
-    if len(numbered) < 2:
-        raise InputError(f"{path} has no rows of data.")
-    for number, row in numbered:
-        if len(row) != len(numbered[0][1]):
-            raise InputError(f"Line {number} of {path} has {len(row)} fields, but the first has {len(numbered[0][1])}.")
-    table = pd.DataFrame([row for _, row in numbered], dtype=object)
+    table, delimiter = _cells(path, samples)
     header = [name.lstrip("#") for name in table.iloc[0]]
     stated = [k for k, name in enumerate(header) if name.casefold() == "iid"]
-    keys = {k: table[k] for k in stated or range(min(table.shape[1], 3))[::-1]}  # of equals, IID comes after FID
-    keys |= {-1: table[0] + "_" + table[1]} if table.shape[1] > 2 else {}
-    best = max(keys, key=lambda k: (samples.isin(keys[k]).sum(), k == 1))
-    ids, last = keys[best], 1 if best < 0 else best
+    ids, last = _identifiers(table, stated, samples)
     if not samples.isin(ids).any():
         raise InputError(
             f"{path} and the genotypes have no samples in common: it has identifiers such as {table.iloc[1, 0]!r}, "
             f"and they have {samples[0]!r}."
         )
-    if stated or not (ids.iloc[0] in samples or any(map(looks_numeric, header[last + 1 :]))):
+    starts_with_data = ids.iloc[0] in samples or any(map(looks_numeric, header[last + 1 :]))
+    if stated or not starts_with_data:
         kept = [k for k, name in enumerate(header) if name and k != last and name.casefold() not in _OF_PEDIGREE]
-        check_unique([header[k] for k in kept], path)
-        table, ids = table.iloc[1:, kept].set_axis([header[k] for k in kept], axis=1), ids.iloc[1:]
+        names = [header[k] for k in kept]
+        check_unique(names, path)
+        table = table.iloc[1:, kept].set_axis(names, axis=1)
+        ids = ids.iloc[1:]
     else:
         table = table.iloc[:, last + 1 :].rename(columns=lambda k: f"{prefix}{k - last}")
     table = table.set_axis(pd.Index(ids, name="sample"))[ids.isin(samples).to_numpy()]
     if table.index.has_duplicates:
         raise InputError(f"{path} has more than one row for {listing(table.index[table.index.duplicated()].unique())}.")
-    if len(absent := samples[~samples.isin(table.index)]):
+    absent = samples[~samples.isin(table.index)]
+    if len(absent):
         warn(f"Left out {len(absent)} of {len(samples)} samples that are not in {path}: {listing(absent, 3)}.")
     return _values(table, delimiter)
 
 
-def case_control(y: pd.Series) -> pd.Series:
-    """PLINK codes controls 1 and cases 2, and 0 is then missing."""
-    return y.replace(0, np.nan) if set(y.dropna()) == {0, 1, 2} else y
+def _cells(path: str, samples: pd.Index) -> tuple[pd.DataFrame, str]:
+    """The file as text, from its header on if it has one; and its delimiter."""
+    numbered, delimiter = text.split(text.decode(formats.read_bytes(path), None), None)
+    numbered = [(number, [cell.strip() for cell in row]) for number, row in numbered if any(map(str.strip, row))]
+    with_data = (k for k, (_, row) in enumerate(numbered) if any(own in samples or looks_numeric(own) for own in row))
+    numbered = numbered[max(next(with_data, 0) - 1, 0) :]  # a header is the last line before the data
+    if len(numbered) < 2:
+        raise InputError(f"{path} has no rows of data.")
+    width = len(numbered[0][1])
+    for number, row in numbered:
+        if len(row) != width:
+            raise InputError(f"Line {number} of {path} has {len(row)} fields, but the first has {width}.")
+    return pd.DataFrame([row for _, row in numbered], dtype=object), delimiter
+
+
+def _identifiers(table: pd.DataFrame, stated: list[int], samples: pd.Index) -> tuple[pd.Series, int]:
+    """Each row's identifier, and the number of the last column that it is made from."""
+    leading = reversed(range(min(table.shape[1], _LEADING)))
+    candidates = {k: table[k] for k in stated or leading}
+    if table.shape[1] > 2:
+        candidates[_JOINED] = table[0] + "_" + table[1]
+    best = max(candidates, key=lambda k: (samples.isin(candidates[k]).sum(), k == 1))  # of equals, IID follows FID
+    return candidates[best], 1 if best == _JOINED else best
+
+
+def case_control(y: pd.Series, family: str | None) -> pd.Series:
+    """PLINK codes controls 1 and cases 2, and 0 is then missing. Only counts and ordered levels keep their zeros."""
+    if set(y.dropna()) != {0, 1, 2}:
+        return y
+    zeros = int((y == 0).sum())
+    if family in ("poisson", "negative_binomial", "ordinal"):
+        warn(f"{y.name} is 0 for {zeros} samples, which is taken as a value. If it means missing, write NA.")
+        return y
+    warn(
+        f"{y.name} has only 0, 1 and 2, which PLINK reads as missing, control and case. So {zeros} are missing. "
+        "If 0 is a value, use --family ordinal or poisson, or add 1 to all."
+    )
+    return y.replace(0, np.nan)

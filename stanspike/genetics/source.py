@@ -5,6 +5,7 @@ A table of variants has the columns ``variant``, ``chromosome``, ``position``, `
 """
 
 import importlib
+import platform
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from ..runtime.errors import InputError
 from .regions import Region
 
 COLUMNS = ["variant", "chromosome", "position", "allele", "other"]
+CHUNK = 250_000  # lines of a table read at a time
 _BLOCK = 2**22  # genotypes read at a time
 
 Keep = Callable[[pd.DataFrame], Array]
@@ -44,16 +46,21 @@ class Genotypes:
         raise NotImplementedError
 
     def _parts(self, variants: pd.DataFrame) -> list[Array]:
-        return np.array_split(
-            variants.index.to_numpy(np.uint32), min(1 + len(variants) * len(self.samples) // _BLOCK, len(variants))
-        )
+        """The variants' places, in blocks."""
+        count = min(1 + len(variants) * len(self.samples) // _BLOCK, len(variants))
+        return np.array_split(variants.index.to_numpy(np.uint32), count)
 
     def read(self, variants: pd.DataFrame) -> Array:
         """(samples, variants) counts of ``allele``: int8, or float32 if any is missing or a dosage."""
+        if not self.path.is_file():  # it was there when it was opened, which may have been on another machine
+            raise InputError(
+                f"Cannot read {self.path} on {platform.node()}: there is no such file. Workers must see that path."
+            )
         values: Array = np.empty((len(variants), len(self.samples)), np.int8)
         first = 0
         for block in self._blocks(variants):
             if values.dtype == np.int8 and not (block == block.round()).all():
                 values = values.astype(np.float32)
-            values[first : first + len(block)], first = block, first + len(block)
+            values[first : first + len(block)] = block
+            first += len(block)
         return values.T

@@ -6,15 +6,29 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError
+from .dosages import alt_counts
 from .regions import Region, chromosome_name, within
-from .source import COLUMNS, Genotypes, Keep, library
+from .source import CHUNK, COLUMNS, Genotypes, Keep, library
 
 _BGZF_END = b"\x1b\0\3\0\0\0\0\0\0\0\0\0"
+_LAST_POSITION = 2**31 - 2  # that an index can be asked for
+
+
+def _check_ending(path: Path) -> None:
+    with path.open("rb") as stream:
+        blocked = stream.read(14)[12:] == b"BC"  # bgzip's mark in the gzip header
+        stream.seek(max(path.stat().st_size - len(_BGZF_END), 0))
+        if blocked and stream.read() != _BGZF_END:
+            raise InputError(f"{path} is truncated: it lacks bgzip's closing block.")
+
+
+def _row(record: Any) -> tuple[Any, ...]:
+    """In the order of ``COLUMNS``."""
+    return record.ID or ".", chromosome_name(record.CHROM), record.POS, ",".join(record.ALT) or ".", record.REF
 
 
 class Vcf(Genotypes):
@@ -24,12 +38,8 @@ class Vcf(Genotypes):
         self.path = path
         self.indexed = any(path.with_name(path.name + own).exists() for own in (".tbi", ".csi"))
         try:
-            with path.open("rb") as stream:
-                blocked = stream.read(14)[12:] == b"BC"
-                stream.seek(max(path.stat().st_size - len(_BGZF_END), 0))
-                if blocked and stream.read() != _BGZF_END:
-                    raise InputError(f"{path} is truncated: it lacks bgzip's closing block.")
-            with closing(library("cyvcf2").VCF(str(path.absolute()))) as file:
+            _check_ending(path)
+            with self._open() as file:
                 self.samples = pd.DataFrame({"IID": file.samples}, dtype=object)
                 self.contigs = {chromosome_name(own): own for own in file.seqnames} if self.indexed else {}
         except InputError:
@@ -39,27 +49,36 @@ class Vcf(Genotypes):
         if self.samples.empty:
             raise InputError(f"{path} holds no genotypes.")
 
+    def _open(self) -> Any:
+        return closing(library("cyvcf2").VCF(str(self.path.absolute())))
+
     def _records(self, regions: list[Region] | None) -> Iterator[Any]:
-        with closing(library("cyvcf2").VCF(str(self.path.absolute()), gts012=True, strict_gt=True)) as file:
+        """At least those in the regions."""
+        with self._open() as file:
             try:
                 if regions is None or not self.indexed:
                     yield from file
-                reached: dict[str, int] = {}  # regions may overlap, and each record is wanted once, in order
-                for name, start, end in sorted(regions or ()) if self.indexed else ():
-                    first, last = max(int(start), reached.get(name, 0) + 1), int(min(end, 2**31 - 2))
-                    if name in self.contigs and first <= last:
-                        reached[name] = last
-                        yield from (own for own in file(f"{self.contigs[name]}:{first}-{last}") if first <= own.POS)
+                else:
+                    yield from self._looked_up(file, regions)
             except Exception as error:
                 raise InputError(f"{self.path} is truncated or damaged: {error}") from None
 
-    @staticmethod
-    def _row(record: Any) -> tuple[Any, ...]:
-        return record.ID or ".", chromosome_name(record.CHROM), record.POS, ",".join(record.ALT) or ".", record.REF
+    def _looked_up(self, file: Any, regions: list[Region]) -> Iterator[Any]:
+        """Regions may overlap, and each record is wanted once, in order."""
+        spans = [(name, region.start, region.end) for region in regions for name in region.chromosomes()]
+        reached: dict[str, int] = {}
+        for name, start, end in sorted(spans):
+            first = max(int(start), reached.get(name, 0) + 1)
+            last = int(min(end, _LAST_POSITION))
+            if name in self.contigs and first <= last:
+                reached[name] = last
+                overlapping = file(f"{self.contigs[name]}:{first}-{last}")
+                yield from (record for record in overlapping if first <= record.POS)
 
     def variants(self, regions: list[Region] | None, also: Keep | None = None) -> pd.DataFrame:
-        rows, parts = map(self._row, self._records(regions)), [pd.DataFrame(columns=COLUMNS)]
-        while chunk := list(islice(rows, 250_000)):
+        rows = map(_row, self._records(regions))
+        parts = [pd.DataFrame(columns=COLUMNS)]
+        while chunk := list(islice(rows, CHUNK)):
             table = pd.DataFrame(chunk, columns=COLUMNS, dtype=object)
             parts.append(table if regions is None else table[within(table, regions)])
         return pd.concat(parts, ignore_index=True).astype({"position": int})
@@ -68,11 +87,12 @@ class Vcf(Genotypes):
         """The variants are in the file's order, and are found again by what they are."""
         spans = variants.groupby("chromosome", sort=False)["position"].agg(["min", "max"])
         records = self._records([Region(*row) for row in spans.itertuples(name=None)])
-        for wanted in variants[COLUMNS].itertuples(index=False, name=None):
-            record = next((own for own in records if wanted[2] == own.POS and self._row(own) == wanted), None)
+        for wanted in variants[COLUMNS].itertuples(index=False):
+            record = next((own for own in records if wanted.position == own.POS and _row(own) == wanted), None)
             if record is None:
                 raise InputError(f"{self.path} is not sorted by position, or changed while it was read.")
-            if "DS" in record.FORMAT:
-                yield record.format("DS")[None, :, 0].astype(np.float32)
-            else:
-                yield np.where(record.gt_types == 3, np.float32(np.nan), record.gt_types.astype(np.float32))[None]
+            try:
+                counts = alt_counts(record)
+            except InputError as error:
+                raise InputError(f"The variant at {record.CHROM}:{record.POS} of {self.path} {error}.") from None
+            yield counts[None]
