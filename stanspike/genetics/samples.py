@@ -10,15 +10,17 @@ from ..tables.values import looks_numeric
 from .source import Genotypes
 
 _OF_PEDIGREE = ("fid", "iid", "sid", "pat", "mat")
-_MISSING_CODE = r"^(?:[-−]0*9(?:[.,]0*)?(?:[eE][-+]?0+)?|NONE)$"  # PLINK's: −9 however written, and for a category NONE
+_MISSING_NUMBER = -9  # PLINK's codes
+_MISSING_LABELS = ["NONE", "-9", "-9.0"]
 _JOINED = -1  # in place of a column's number: the first two, joined by an underscore
 _LEADING = 3  # columns that may hold the identifiers: FID, IID and one of row numbers
 
 
 def _values(table: pd.DataFrame, delimiter: str = " ") -> pd.DataFrame:
     """Text cells as any table's are read, with PLINK's codes for what is missing."""
-    cells = table.replace(_MISSING_CODE, "NA", regex=True).to_numpy(object)
-    return values.convert(list(table.columns), cells, table.index, delimiter, None, (), ())
+    cells = table.replace(_MISSING_LABELS, "NA").to_numpy(object)
+    converted = values.convert(list(table.columns), cells, table.index, delimiter, None, (), ())
+    return converted.mask(converted == _MISSING_NUMBER)
 
 
 def own_phenotypes(file: Genotypes, samples: pd.Index) -> pd.DataFrame:
@@ -64,7 +66,11 @@ def _cells(path: str, samples: pd.Index) -> tuple[pd.DataFrame, str]:
     numbered, delimiter = text.split(text.decode(formats.read_bytes(path), None), None)
     numbered = [(number, [cell.strip() for cell in row]) for number, row in numbered if any(map(str.strip, row))]
     with_data = (k for k, (_, row) in enumerate(numbered) if any(own in samples or looks_numeric(own) for own in row))
-    numbered = numbered[max(next(with_data, 0) - 1, 0) :]  # a header is the last line before the data
+    start = next(with_data, 0)
+    # A header is the line that names IID, or else the last one before the data.
+    naming = (k for k in reversed(range(start)) if "iid" in (own.lstrip("#").casefold() for own in numbered[k][1]))
+    header = next((k for k in naming if len(numbered[k][1]) == len(numbered[start][1])), max(start - 1, 0))
+    numbered = numbered[header : header + 1] + numbered[max(start, header + 1) :]
     if len(numbered) < 2:
         raise InputError(f"{path} has no rows of data.")
     width = len(numbered[0][1])

@@ -130,9 +130,9 @@ def _frequencies(rows: Rows, allele: pd.Series, other: pd.Series) -> pd.Series:
     """Of the effect allele, though the file's may be of the other one."""
     header = rows.header
     values = rows.numbers_or_missing(header.roles.get("frequency"))
-    if (values > 1).any():  # percentages or counts
+    if values.between(1, 100, inclusive="right").any():  # percentages
         return rows.missing()
-    values = values.where(values >= 0)
+    values = values.where(values.between(0, 1))
     if "frequency" not in header.roles or "frequency" in header.given:
         return values
     owner = header.find(FREQUENCY_OF[header.key_of("frequency") or ""])

@@ -86,7 +86,7 @@ def test_numbered_chromosomes_of_other_species_stay_apart(tmp_path):
 
 
 def test_plinks_codes_for_missing_phenotypes(tmp_path):
-    rows = ["IID y site", "a -9.00 NONE", "b -9e0 north", "c -9.5 south", "d -90 -9"]
+    rows = ["IID y site", "- cm -", "a -9.00 NONE", "b -9e0 north", "c -9.5 south", "d -90 -9"]
     (tmp_path / "traits").write_text("\n".join(rows))
     table = read_samples(str(tmp_path / "traits"), pd.Index(list("abcd")), "PHENO")
     np.testing.assert_array_equal(table["y"], [NAN, NAN, -9.5, -90])

@@ -128,7 +128,7 @@ def test_a_count_of_studies_is_not_a_sample_size(write):
     with pytest.raises(ss.InputError, match="a study of 14 people cannot give"):
         variants(write(trimmed), n=14)
     path = write(trimmed | {"P(R)": 0.5, "OR(R)": 1.0, "Q": 0.1, "I": 0})
-    with pytest.raises(ss.InputError, match="N counts studies, so n must be given"):
+    with pytest.raises(ss.InputError, match="whose N counts studies"):
         variants(path)
     assert variants(path, n=N).loc[["rs2", "rs3"], "n"].tolist() == [N, N / 2]
 
