@@ -69,7 +69,7 @@ def _largest(z: pd.Series) -> float:
 
 def _refuse_counts_of_studies(study: pd.DataFrame, header: Header, label: str) -> None:
     if header.program == "plink meta" and "n" not in header.roles:
-        raise InputError(f"{label} is from PLINK, whose N counts studies. Give the number of people with n=.")
+        raise InputError(f"{label} is from PLINK, whose N counts studies. Give n, the number of people.")
     if header.key_of("n") != "n" or "n" in header.given:
         return
     most = study["n"].max()
@@ -77,7 +77,7 @@ def _refuse_counts_of_studies(study: pd.DataFrame, header: Header, label: str) -
     if most < _FEWEST_PEOPLE or (most < _MOST_STUDIES and z**2 > most):
         raise InputError(
             f"Column {header.roles['n']!r} of {label} is at most {most:g}, and |z| reaches {z:.3g}, so it seems to "
-            "count studies, not people. Give the number of people with n=."
+            "count studies, not people. Give n, the number of people."
         )
 
 
@@ -85,7 +85,7 @@ def _refuse_too_few(scores: pd.Series, n: float, ratios: bool, label: str) -> No
     z = _largest(scores)
     if z**2 > n * (_MOST_PER_PERSON_FOR_RATIOS if ratios else _MOST_PER_PERSON):
         raise InputError(
-            f"{label} has a |z| of {z:.3g}, which a study of {n:g} people cannot give. Give the number of people with n=."
+            f"{label} has a |z| of {z:.3g}, which a study of {n:g} people cannot give. Give n, the number of people."
         )
 
 
