@@ -143,3 +143,19 @@ def test_a_signal_that_only_an_absent_variant_shows_is_flagged():
     matrix[40] = matrix[:, 40] = np.nan
     fit = quietly(ss.regress_summary, z=study(X, {5: 20, 40: 9})["Z"].to_numpy(), correlation=matrix, n=N, seed=0)
     assert (fit.trusted, fit.checks.loc["lead", "variables"]) == (False, ["x40"])
+
+
+@pytest.mark.parametrize(("people", "other", "n"), [("EUR", "AFR", 489), ("EAS", "EUR", 481)])
+def test_a_panel_of_another_ancestry_is_not_trusted(public, people, other, n):
+    folder = public.DATA / "genetics"
+    assert finemap(folder / f"{people}.gwas", panel=folder / f"{people}.bed", n=n).trusted
+    assert not finemap(folder / f"{people}.gwas", panel=folder / f"{other}.bed", n=n).checks.loc["agreement", "passed"]
+
+
+def test_z_scores_made_from_p_values_keep_the_second_signal(public):
+    folder = public.DATA / "genetics"
+    table = pd.read_csv(folder / "EUR.gwas", sep="\t")
+    table["z"] = np.sign(table["z"]) * stats.norm.isf(stats.t.sf(table["z"].abs(), 487))
+    fit = finemap(table, panel=folder / "EUR.bed", n=489)
+    assert fit.info["variants"]["outlier"] == 0
+    assert [{"rs1886340", "rs10914958"} & set(own) != set() for own in fit.credible_sets()] == [True, True]

@@ -9,6 +9,7 @@ import pandas as pd
 
 import stanspike as ss
 from stanspike.models.finemapping import rivals
+from stanspike.models.finemapping.spectrum import ANY_BACKGROUND
 
 from .. import loci
 from ..outcome import Outcome, plausible, quietly, spread_out
@@ -53,7 +54,7 @@ def run(quick: bool) -> Outcome:
         f"no locus is refused ({rows['refused'].sum()})": not rows["refused"].any(),
         f"coverage is at least 0.92 ({coverage:.3f})": coverage >= (0.85 if quick else 0.92),
     }
-    with mock.patch.object(rivals, "_MOST_EFFECTS", 0):
+    with mock.patch.multiple(rivals, _MOST_EFFECTS=0, _SMOOTH=0, NO_BACKGROUND=ANY_BACKGROUND):
         unopposed = [_one(seed, "stars", loci.STRENGTHS[0], "flip")["cause set aside"] for seed in range(6)]
     outcome.controls[f"errors with no effects for rivals ({sum(unopposed)} of 6 causes set aside)"] = sum(unopposed) > 1
     return outcome

@@ -28,6 +28,7 @@ class Agreement:
     effects: list[int]  # a variant for each clear signal
     statistic: float = 0.0  # twice the log likelihood ratio against agreement
     noise: Noise | None = None
+    strength: float = 0.0  # b'Rb, of the clear effects
     bend: float = 0.0  # the multiple of z³/n that was added to z
     outliers: list[int] = field(default_factory=list)
     more_outliers: bool = False  # than may be set aside
@@ -82,6 +83,7 @@ def _judge(levelled: Levelled, found: Explanation, study: Study) -> Agreement:
     noise = Noise(scale, noise.independent, 0.0)
     if study.background:
         noise = spectrum.learn(left * kept, Bounds(exactly(scale), exactly(noise.independent)))[0]
+    result.strength = _strength(found)
     result.noise = noise._replace(independent=levelled.as_given(noise.independent))
     result.gram, result.scores = _as_regression(levelled.z * kept, spectrum, noise, kept / levelled.gain)
     return result
@@ -114,9 +116,13 @@ def _is_own_sample(levelled: Levelled, found: Explanation, study: Study, plain_l
     return excess > _CLEAR
 
 
+def _strength(found: Explanation) -> float:
+    return float(((found.signal @ found.spectrum.vectors) ** 2 / found.spectrum.values).sum())
+
+
 def _least_scale(found: Explanation, observations: float, panel: float | None) -> float:
     """The a that the clear effects imply: the variance that they leave, and a finite panel's share."""
-    strength = float(((found.signal @ found.spectrum.vectors) ** 2 / found.spectrum.values).sum())  # b'Rb
+    strength = _strength(found)
     unexplained = max(1 - strength / observations, _LEAST_UNEXPLAINED)
     if panel:
         return unexplained + strength / panel

@@ -41,13 +41,17 @@ class Explanation:
     covariate: Array | None = None  # one more direction, which is always fitted
 
     @cached_property
-    def _excess(self) -> Array:
-        """The noise's precision is P = V diag(excess) V' + I/s, with V the eigenvectors."""
-        return 1 / self.noise.variances(self.spectrum.values) - 1 / self.noise.independent
+    def _variances(self) -> Array:
+        return self.noise.variances(self.spectrum.values)
+
+    def _split(self, columns: Array) -> tuple[Array, Array]:
+        """Their coordinates along R's eigenvectors, and the part outside them, where the noise is s alone."""
+        inside = self.spectrum.vectors.T @ columns
+        return inside, columns - self.spectrum.vectors @ inside
 
     def _times_precision(self, columns: Array) -> Array:
-        vectors = self.spectrum.vectors
-        return vectors @ (self._excess[:, None] * (vectors.T @ columns)) + columns / self.noise.independent
+        inside, outside = self._split(columns)
+        return self.spectrum.vectors @ (inside / self._variances[:, None]) + outside / self.noise.independent
 
     @cached_property
     def _directions(self) -> Array:
@@ -66,7 +70,8 @@ class Explanation:
     @cached_property
     def _covariance(self) -> Array:
         """Of the sizes of the effects and errors."""
-        information = self._directions.T @ self._weighted
+        inside, outside = self._split(self._directions)
+        information = inside.T @ (inside / self._variances[:, None]) + outside.T @ outside / self.noise.independent
         lengths = np.sqrt(information.diagonal())
         outer = np.outer(lengths, lengths)
         return np.linalg.pinv(information / outer, hermitian=True) / outer
@@ -103,7 +108,8 @@ class Explanation:
     def given_the_others(self) -> tuple[Array, Array]:
         """Each z's mean and standard deviation."""
         vectors = self.spectrum.vectors
-        whole = np.einsum("jk,jk,k->j", vectors, vectors, self._excess) + 1 / self.noise.independent
+        outside = np.maximum(1 - np.einsum("jk,jk->j", vectors, vectors), 0)
+        whole = np.einsum("jk,jk,k->j", vectors, vectors, 1 / self._variances) + outside / self.noise.independent
         precision = self._unfitted(whole, self._weighted)
         departure = self._score / precision
         variance = np.where(np.isfinite(precision), 1 / precision, 1 + self.z**2)
@@ -124,7 +130,7 @@ class Explanation:
     def evidence_of_effect(self) -> Array:
         """For each variant, the χ² for an effect beside those fitted."""
         values, vectors, _ = self.spectrum
-        whole = np.einsum("jk,jk,k->j", vectors, vectors, values**2 / self.noise.variances(values))
+        whole = np.einsum("jk,jk,k->j", vectors, vectors, values**2 / self._variances)
         overlap = vectors @ (values[:, None] * (vectors.T @ self._weighted))
         scores = vectors @ (values * (self._score @ vectors))
         return scores**2 / self._unfitted(whole, overlap)

@@ -21,6 +21,8 @@ from .study import Study
 _MOST_INDEFINITE = 0.05  # of the largest eigenvalue. Rounding and missing genotypes give far less
 _MOST_INDEPENDENT = 0.5  # s. Beyond it, a z is as much its own noise as its neighbours'
 _MOST_SCALE = 20.0  # a. Beyond it, the panel's error is over four times the study's
+_BEYOND_PANEL = 4.0  # times the a that a panel's size explains. Chance gives up to 2; another ancestry gives 6 or more
+_SMALL_PANEL = 200  # people, taken for a panel whose size is not given
 _ROUNDING_SCALE = 1.2  # a and s up to these need no warning: printing R to three digits gives as much
 _ROUNDING_INDEPENDENT = 1e-3
 
@@ -59,7 +61,7 @@ def from_scores(data: Dataset, given: Array, study: Study, zellner: bool) -> Sta
     variants.loc[present, "status"] = "used"
     variants.loc[present[agreement.outliers], "status"] = "outlier"
     signals = find_signals(z, matrix, agreement, names)
-    findings = {"agreement": _finding(agreement, z, names)}
+    findings = {"agreement": _finding(agreement, z, study, names)}
     if (variants["status"] != "used").any():
         findings["lead"] = check_set_aside(variants, signals)
 
@@ -110,12 +112,15 @@ def _modelled(correlations: Array, agreement: Agreement, present: Array, n: floa
     return Statistics(gram, xty, n, n, modelled=True, correlations=correlations)
 
 
-def _finding(agreement: Agreement, z: Array, names: list[Any]) -> Finding:
+def _finding(agreement: Agreement, z: Array, study: Study, names: list[Any]) -> Finding:
     """Whether even the model of the mismatch fails."""
     noise = agreement.noise
     if noise is None:
         return Finding(agreement.statistic)
-    if not (agreement.more_outliers or noise.independent > _MOST_INDEPENDENT or noise.scale > _MOST_SCALE):
+    strength = max(agreement.strength, float(np.abs(z).max()) ** 2)
+    from_panel = 1 + strength / (study.panel_size or _SMALL_PANEL)
+    most_scale = min(_MOST_SCALE, _BEYOND_PANEL * from_panel)
+    if not (agreement.more_outliers or noise.independent > _MOST_INDEPENDENT or noise.scale > most_scale):
         return Finding(agreement.statistic)
     distances = np.abs(z - agreement.expected) / agreement.spread
     worst = agreement.outliers or np.argsort(-distances)[:5].tolist()
