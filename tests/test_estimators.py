@@ -28,7 +28,10 @@ def test_scikit_learns_checks(kind):
 
 @pytest.mark.parametrize("kind", ESTIMATORS)
 def test_a_grid_search_over_a_pipeline_rejects_a_silly_prior(kind):
-    pipeline, priors = make_pipeline(StandardScaler(), kind(random_state=0)), [ss.Prior(1e-200), ss.Prior()]
+    pipeline = make_pipeline(StandardScaler(), kind(random_state=0))
+    # An empty component gets equal loadings, which suit these columns. So PCA is held to the first column instead.
+    silly = ss.Prior([0.999] + 7 * [1e-200]) if kind is ss.SpikeSlabPCA else ss.Prior(1e-200)
+    priors = [silly, ss.Prior()]
     search = GridSearchCV(pipeline, {f"{kind.__name__.lower()}__prior": priors}, cv=2, error_score="raise")
     assert search.fit(X, y > 0 if kind is ss.SpikeSlabClassifier else y).best_index_ == 1
 
