@@ -42,12 +42,13 @@ def finemap(*arguments, **options):
     return quietly(ss.finemap, *arguments, seed=0, **options)
 
 
-@pytest.mark.parametrize("z", [42, 100])
-@pytest.mark.parametrize("seed", range(3))
-def test_a_strong_cause_is_not_taken_for_an_error(z, seed):
-    X = blocks(seed)
-    fit = ss.finemap(study(X, {17: z}, seed), np.corrcoef(X.T), seed=0)
-    assert (fit.credible_sets(), fit.trusted, fit.info["variants"]["outlier"]) == ([["rs17"]], True, 0)
+@pytest.mark.parametrize("pattern", ["stars", "slow decay", "haplotypes"])
+@pytest.mark.parametrize("strength", ["z of 25 to 100", "30% of the trait"])
+def test_a_strong_cause_is_not_taken_for_an_error(pattern, strength):
+    locus, n = loci.strong_locus(np.random.default_rng(2), pattern, strength, "none")
+    fit = ss.regress_summary(z=locus.z, correlation=locus.correlation, n=n, seed=0)
+    assert sorted(loci.positions(fit.credible_sets())) == [[j] for j in sorted(locus.effects)]
+    assert (fit.trusted, fit.notes) == (True, [])
 
 
 @pytest.mark.parametrize("pattern", ["stars", "fast decay", "haplotypes"])
