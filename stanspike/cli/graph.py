@@ -62,5 +62,5 @@ def run(arguments: Namespace) -> int:
     with options.cluster(arguments.scheduler) as client:
         graph = ss.graph(**data, **given, **options.run(arguments), prior=options.prior(arguments), executor=client)
     if arguments.graphml:
-        graph._write_graphml(arguments.graphml, graph._found(arguments.fdr))
-    return output.show(graph, graph._found(arguments.fdr, level=0.95), graph._describe(arguments.fdr), arguments)
+        graph.to_graphml(arguments.graphml, arguments.fdr)
+    return output.show(graph, graph.edges(arguments.fdr, level=0.95), graph._describe(arguments.fdr), arguments)

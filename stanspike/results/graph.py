@@ -183,11 +183,9 @@ class Graph(Result):
 
     def to_networkx(self, fdr: float = 0.1) -> Any:
         """Every node, and ``edges(fdr)`` with their probability and partial correlation."""
-        return self._network(self.edges(fdr))
-
-    def _network(self, edges: pd.DataFrame) -> Any:
         import networkx
 
+        edges = self.edges(fdr)
         network = networkx.Graph()
         network.add_nodes_from(
             (name, {"converged": not why}) for name, why in zip(self._names, self._reasons, strict=True)
@@ -197,16 +195,13 @@ class Graph(Result):
 
     def to_graphml(self, path: PathLike, fdr: float = 0.1) -> None:
         """Write ``to_networkx(fdr)``. Control characters in names, which XML cannot hold, are written as escapes."""
-        self._write_graphml(path, self.edges(fdr))
-
-    def _write_graphml(self, path: PathLike, edges: pd.DataFrame) -> None:
         import networkx
 
         def printable(name: Name) -> str:
             return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f]", lambda match: repr(match[0])[1:-1], str(name))
 
         with atomic_write(path) as stream:
-            networkx.write_graphml(networkx.relabel_nodes(self._network(edges), printable), stream)
+            networkx.write_graphml(networkx.relabel_nodes(self.to_networkx(fdr), printable), stream)
 
     def plot(self, fdr: float = 0.1, ax: Any = None) -> Any:
         """Draw those of ``edges(fdr)`` with probability over 0.5, blue for a positive partial correlation and red for

@@ -37,8 +37,9 @@ def test_edges(tmp_path, capsys):
     assert "13 direct links" in (tmp_path / "r.html").read_text(encoding="utf-8")
     Z.to_csv(tmp_path / "z.csv", index=False)
     main(["graph", str(tmp_path / "z.csv"), "--seed", "0", "--format", "csv", "--graphml", str(tmp_path / "g.xml")])
-    assert len(pd.read_csv(io.StringIO(capsys.readouterr().out))) == 13
-    assert networkx.read_graphml(tmp_path / "g.xml").number_of_edges() == 13
+    table = pd.read_csv(io.StringIO(capsys.readouterr().out))  # for programs, which get each edge's probability
+    assert len(table) == networkx.read_graphml(tmp_path / "g.xml").number_of_edges() > 13
+    assert (table["probability"] > 0.5).sum() == 13
 
 
 @pytest.mark.filterwarnings("ignore::stanspike.StanspikeWarning")
