@@ -15,12 +15,12 @@ if TYPE_CHECKING:
     from .estimators import SpikeSlabClassifier, SpikeSlabGraph, SpikeSlabPCA, SpikeSlabRegressor
     from .genetics.finemap import finemap
     from .genetics.genotypes import read_genotypes
-    from .models.custom import sample
-    from .models.formula import regress_formula
-    from .models.graph import graph
-    from .models.pca import sparse_pca
-    from .models.regression import regress
-    from .models.summary import regress_summary
+    from .models.custom.sample import sample
+    from .models.graph.graph import graph
+    from .models.pca.sparse_pca import sparse_pca
+    from .models.regression.formula import regress_formula
+    from .models.regression.regress import regress
+    from .models.summary.regress_summary import regress_summary
     from .results.comparison import Comparison, compare
     from .results.components import Components
     from .results.fit import Fit
@@ -33,16 +33,16 @@ _HOMES = {
     "genetics.finemap": ["finemap"],
     "genetics.genotypes": ["read_genotypes"],
     "results.regions": ["Regions"],
-    "models.custom": ["sample"],
-    "models.formula": ["regress_formula"],
-    "models.graph": ["graph"],
+    "models.custom.sample": ["sample"],
+    "models.regression.formula": ["regress_formula"],
+    "models.graph.graph": ["graph"],
     "results.graph": ["Graph"],
-    "models.pca": ["sparse_pca"],
+    "models.pca.sparse_pca": ["sparse_pca"],
     "results.components": ["Components"],
     "estimators": ["SpikeSlabClassifier", "SpikeSlabGraph", "SpikeSlabPCA", "SpikeSlabRegressor"],
     "results.saved": ["load"],
-    "models.summary": ["regress_summary"],
-    "models.regression": ["regress"],
+    "models.summary.regress_summary": ["regress_summary"],
+    "models.regression.regress": ["regress"],
     "results.comparison": ["Comparison", "compare"],
     "results.fit": ["Fit"],
 }

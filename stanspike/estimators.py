@@ -23,9 +23,9 @@ from .core.priors import Prior
 from .dependence.effects import PanelEffects
 from .frames.folds import TrainingColumns, cut_to_fold, rows_by_label
 from .frames.labels import positions, refuse_reordered
-from .models.graph import graph
-from .models.pca import sparse_pca
-from .models.regression import regress
+from .models.graph.graph import graph
+from .models.pca.sparse_pca import sparse_pca
+from .models.regression.regress import regress
 from .runtime.compiled import Array
 from .runtime.errors import InputError
 

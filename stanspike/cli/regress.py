@@ -96,7 +96,7 @@ def model(arguments: Namespace) -> dict[str, Any]:
 
 def _with_formula(arguments: Namespace) -> Any:
     from ..frames.dataset import ROW_ARGUMENTS, WithMarkers
-    from ..models.formula import fit_formula
+    from ..models.regression.formula import fit_formula
 
     if options.given(arguments, "response", "groups", *cohort.FLAGS):
         raise InputError(

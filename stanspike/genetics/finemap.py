@@ -12,8 +12,8 @@ import pandas as pd
 
 from ..core.priors import Prior
 from ..frames.covariance import sample_size
-from ..models.assembly import checked_prior
-from ..models.summary import Plan
+from ..models.shared.assembly import checked_prior
+from ..models.summary.regress_summary import Plan
 from ..results import saved
 from ..results.fit import Fit
 from ..results.regions import Regions

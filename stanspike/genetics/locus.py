@@ -6,7 +6,7 @@ import pandas as pd
 from ..frames.dataset import Dataset
 from ..frames.schema import Schema
 from ..models.finemapping.set_aside import check_set_aside
-from ..models.summary import Plan, of_scores, solve
+from ..models.summary.regress_summary import Plan, of_scores, solve
 from ..results.fit import Fit
 from ..runtime.errors import InputError, listing
 from ..runtime.settings import Settings

@@ -12,7 +12,7 @@ from scipy import optimize, special
 
 import stanspike as ss
 from stanspike.dependence.panel import Layout, Panel
-from stanspike.models import dependent
+from stanspike.models.regression import dependent
 from validation.outcome import quietly
 
 

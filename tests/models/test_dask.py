@@ -8,7 +8,7 @@ import pytest
 from helpers import small
 
 import stanspike as ss
-from stanspike.models.nodewise import nodes
+from stanspike.models.graph import nodes
 from stanspike.runtime import dispatch
 
 distributed = pytest.importorskip("distributed")

@@ -14,7 +14,7 @@ import pytest
 
 import stanspike as ss
 from stanspike.cli import main
-from stanspike.models.nodewise import nodes
+from stanspike.models.graph import nodes
 from stanspike.runtime import checkpoint, dispatch
 from validation import datasets
 

@@ -11,7 +11,7 @@ import pytest
 import write
 
 import stanspike as ss
-from stanspike.models.nodewise import nodes
+from stanspike.models.graph import nodes
 
 pytestmark = pytest.mark.filterwarnings("ignore::stanspike.StanspikeWarning")
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/expected.json"))

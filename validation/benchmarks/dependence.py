@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 import stanspike as ss
-from stanspike.models import regression
+from stanspike.models.regression import regress as regression
 
 from .. import datasets
 from .common import markdown, timed

@@ -7,24 +7,24 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from ..core.design import Design
-from ..core.linear_problem import LinearProblem
-from ..core.priors import Prior
-from ..frames.covariance import ROUNDING, checked_matrix, sample_size
-from ..frames.dataset import Dataset, finite
-from ..frames.labels import clean_name, labelled, only_counts, positions
-from ..frames.schema import Schema, from_polars
-from ..likelihoods.gaussian import Gaussian
-from ..results.fit import Fit
-from ..runtime.compiled import Array
-from ..runtime.errors import InputError, check_count, check_fraction, check_positive, listing
-from ..runtime.settings import Settings
-from ..runtime.threads import single_threaded_blas
-from .assembly import Run, Solved, Units, Variables, assemble, checked_prior, locate_template, selection_for
-from .finemapping.scores import Statistics, from_scores
-from .finemapping.study import Study
-from .methods import method_options, solve_linear
-from .responses import add_intercept
+from ...core.design import Design
+from ...core.linear_problem import LinearProblem
+from ...core.priors import Prior
+from ...frames.covariance import ROUNDING, checked_matrix, sample_size
+from ...frames.dataset import Dataset, finite
+from ...frames.labels import clean_name, labelled, only_counts, positions
+from ...frames.schema import Schema, from_polars
+from ...likelihoods.gaussian import Gaussian
+from ...results.fit import Fit
+from ...runtime.compiled import Array
+from ...runtime.errors import InputError, check_count, check_fraction, check_positive, listing
+from ...runtime.settings import Settings
+from ...runtime.threads import single_threaded_blas
+from ..finemapping.scores import Statistics, from_scores
+from ..finemapping.study import Study
+from ..regression.responses import add_intercept
+from ..shared.assembly import Run, Solved, Units, Variables, assemble, checked_prior, locate_template, selection_for
+from ..shared.engines import method_options, solve_linear
 
 _REMEDY = (
     "Check that both come from the same sample, in the same order and with the same signs. If they differ only by "

@@ -6,13 +6,13 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from ..dependence.panel import Layout
-from ..frames import cells
-from ..frames.dataset import Dataset
-from ..frames.structure import coded, read_times
-from ..likelihoods.base import counts
-from ..runtime.compiled import Array
-from ..runtime.errors import InputError
+from ...dependence.panel import Layout
+from ...frames import cells
+from ...frames.dataset import Dataset
+from ...frames.structure import coded, read_times
+from ...likelihoods.base import counts
+from ...runtime.compiled import Array
+from ...runtime.errors import InputError
 
 DEPENDENCE = {"clusters", "time", "kinship", "background"}  # the arguments that make rows share noise
 DEPENDENT_FAMILIES = ("gaussian", "student", "binomial", "poisson", "negative_binomial")

@@ -14,7 +14,7 @@ from ...core.design import Design
 from ...frames.dataset import Dataset, dense_columns
 from ...frames.ordered import split_ordered
 from ...runtime.compiled import Array
-from ..checking import labels_and_dates
+from ..regression.checking import labels_and_dates
 from .rows import SharedRows, Treatment
 
 _MOST_NEIGHBOURS = 60

@@ -6,27 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from ..core.design import Design
-from ..core.draws import Posterior
-from ..core.linear_problem import LinearProblem
-from ..core.priors import InvGamma, Prior, resolve_slab
-from ..core.terms import Grouped
-from ..dependence.base import RULES, Covariance
-from ..dependence.effects import History, KinshipEffects, PanelEffects
-from ..dependence.panel import Panel
-from ..dependence.pilot import Mode, Pilot, is_diffuse
-from ..dependence.spectral import Spectral
-from ..dependence.stand_ins import Propagated, Reweighted, StandIn
-from ..mcmc.driver import run_chains
-from ..mcmc.linear.mixture import MixtureSampler
-from ..mcmc.linear.switching import Mixture
-from ..mcmc.terms.linear import MixtureTermSampler
-from ..runtime.compiled import Array
-from ..runtime.errors import check_choice
-from ..runtime.settings import Settings
-from ..runtime.threads import thread_map
-from .assembly import Solved, Units
-from .methods import solve_linear
+from ...core.design import Design
+from ...core.draws import Posterior
+from ...core.linear_problem import LinearProblem
+from ...core.priors import InvGamma, Prior, resolve_slab
+from ...core.terms import Grouped
+from ...dependence.base import RULES, Covariance
+from ...dependence.effects import History, KinshipEffects, PanelEffects
+from ...dependence.panel import Panel
+from ...dependence.pilot import Mode, Pilot, is_diffuse
+from ...dependence.spectral import Spectral
+from ...dependence.stand_ins import Propagated, Reweighted, StandIn
+from ...mcmc.driver import run_chains
+from ...mcmc.linear.mixture import MixtureSampler
+from ...mcmc.linear.switching import Mixture
+from ...mcmc.terms.linear import MixtureTermSampler
+from ...runtime.compiled import Array
+from ...runtime.errors import check_choice
+from ...runtime.settings import Settings
+from ...runtime.threads import thread_map
+from ..shared.assembly import Solved, Units
+from ..shared.engines import solve_linear
 from .responses import Regression, add_intercept, gaussian_derivatives
 
 #: The parameters are integrated over if whitening at every node, and its Gram matrix, take no more multiplications.

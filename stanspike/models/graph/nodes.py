@@ -20,9 +20,9 @@ from ...runtime.errors import listing
 from ...runtime.files import atomic_write
 from ...runtime.settings import Settings
 from ...runtime.threads import single_threaded_blas
-from ..methods import solve_linear
-from ..responses import Regression, solve_family
-from ..rows import Rows
+from ..regression.responses import Regression, solve_family
+from ..regression.rows import Rows
+from ..shared.engines import solve_linear
 
 DRAWS_KEPT = 256
 

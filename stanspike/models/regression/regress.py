@@ -5,33 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from ..checks.subspace import missing_dimensions
-from ..core.priors import Prior
-from ..dependence.base import Covariance
-from ..dependence.panel import Panel
-from ..dependence.spectral import Spectral
-from ..formulas.reading import Expanded
-from ..frames import cells
-from ..frames.dataset import Dataset, prepare, take_named
-from ..frames.grouping import read_groups
-from ..frames.schema import as_list
-from ..frames.structure import read_kinship
-from ..likelihoods import find_family
-from ..likelihoods.base import Family
-from ..results.fit import Fit
-from ..runtime.errors import InputError, check_choice, check_count, check_positive
-from ..runtime.settings import Settings
-from ..runtime.threads import single_threaded_blas
-from .assembly import Run, Variables, assemble, checked_prior, locate_template, selection_for
+from ...checks.subspace import missing_dimensions
+from ...core.priors import Prior
+from ...formulas.reading import Expanded
+from ...frames.dataset import prepare, take_named
+from ...frames.grouping import read_groups
+from ...frames.schema import as_list
+from ...likelihoods import find_family
+from ...likelihoods.base import Family
+from ...results.fit import Fit
+from ...runtime.errors import InputError, check_choice, check_count, check_positive
+from ...runtime.settings import Settings
+from ...runtime.threads import single_threaded_blas
+from ..shared.assembly import Run, Variables, assemble, checked_prior, locate_template, selection_for
+from ..shared.engines import method_options
 from .checking import check, subspace_finding
+from .covariance import covariance_of
 from .dependent import Dependent
-from .methods import method_options
 from .responses import Regression, solve_family, solve_gaussian
 from .rows import DEPENDENCE, Rows, check_combination
 from .tempering import calibrated, guarded
 from .terms import Termwise, check_method
-
-MOST_RELATED = 20_000
 
 
 def regress(
@@ -203,7 +197,7 @@ def regress(
             findings["subspace"] = subspace_finding(r, stated)
         solve: Any = partial(solve_gaussian if family == "gaussian" else solve_family, r)
         if dependent:
-            solve = Dependent(r, _covariance(r, data, kinship), data.labels() if "kinship" in given else None).solve
+            solve = Dependent(r, covariance_of(r, data, kinship), data.labels() if "kinship" in given else None).solve
         chosen = True
         if "auto" in given:
             solved, temperature = calibrated(r, solve, method, settings, options)
@@ -223,20 +217,6 @@ def regress(
         if termwise is None:
             return assemble(solved, Variables(data.schema, selection, design.correlation), run)
         return assemble(*termwise.restate(solved, X.recipe if isinstance(X, Expanded) else None), run)
-
-
-def _covariance(r: Regression, data: Dataset, kinship: Any) -> Covariance:
-    if r.rows.layout is not None:
-        return Panel(r.rows.layout)
-    if kinship is None:
-        if min(r.design.rows, r.design.p) > MOST_RELATED or not r.design.usable.any():
-            raise InputError(f"background needs a column that varies, and at most {MOST_RELATED:,} rows or columns.")
-        return Spectral.of_columns(r.design)
-    values, vectors = np.linalg.eigh(read_kinship(kinship, *data.source))
-    if values[0] < -1e-3 * np.abs(values).mean() * np.sqrt(len(values)):  # more than rounding to three digits gives
-        rows = " and ".join(cells.place(r.rows.y, i) for i in np.argsort(-np.abs(vectors[:, 0]))[:2])
-        raise InputError(f"kinship is indefinite: it has the eigenvalue {values[0]:.3g}, above all through {rows}.")
-    return Spectral.of("kinship", values, vectors)
 
 
 def _family(name: str, quantile: float | None, trials: Any, event: Any) -> Family:

@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from ..checks.working import Linearized, Working, reported
-from ..core.design import Design
-from ..core.draws import Posterior
-from ..core.linear_problem import LinearProblem
-from ..core.priors import Prior, Selection, resolve_slab
-from ..likelihoods.base import Family, Given, Observed, at_least_two, numeric_response
-from ..mcmc.general.rows import RowTarget
-from ..reference.stan import glm
-from ..reference.stan.ranks import ranks_job
-from ..reference.stan.run import run_stan
-from ..results.prediction import Training
-from ..runtime.compiled import Array
-from ..runtime.errors import InputError, check_choice
-from ..runtime.settings import Settings
-from .assembly import Solved, Units
-from .methods import check_general_prior, solve_general, solve_linear
+from ...checks.working import Linearized, Working, reported
+from ...core.design import Design
+from ...core.draws import Posterior
+from ...core.linear_problem import LinearProblem
+from ...core.priors import Prior, Selection, resolve_slab
+from ...likelihoods.base import Family, Given, Observed, at_least_two, numeric_response
+from ...mcmc.general.rows import RowTarget
+from ...reference.stan import glm
+from ...reference.stan.ranks import ranks_job
+from ...reference.stan.run import run_stan
+from ...results.prediction import Training
+from ...runtime.compiled import Array
+from ...runtime.errors import InputError, check_choice
+from ...runtime.settings import Settings
+from ..shared.assembly import Solved, Units
+from ..shared.engines import check_general_prior, solve_general, solve_linear
 from .rows import Rows
 
 

@@ -5,27 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from ..core.draws import Posterior
-from ..core.linear_problem import LinearProblem
-from ..core.priors import Prior, Selection, Slab
-from ..core.terms import Grouped
-from ..mcmc.driver import run_chains
-from ..mcmc.general.rows import RowTarget
-from ..mcmc.general.sampler import GeneralSampler
-from ..mcmc.general.target import Target
-from ..mcmc.linear.paper import PaperLinearSampler
-from ..mcmc.linear.sampler import LinearSampler
-from ..mcmc.protocol import Sampler
-from ..mcmc.terms.general import GeneralTermSampler
-from ..mcmc.terms.linear import LinearTermSampler
-from ..reference.exact import enumerate_posterior
-from ..reference.exact_terms import enumerate_terms
-from ..reference.stan.linear import linear_job
-from ..reference.stan.run import run_stan
-from ..runtime.compiled import Array
-from ..runtime.errors import InputError, check_choice
-from ..runtime.settings import Settings
-from ..variational.approximation import approximate
+from ...core.draws import Posterior
+from ...core.linear_problem import LinearProblem
+from ...core.priors import Prior, Selection, Slab
+from ...core.terms import Grouped
+from ...mcmc.driver import run_chains
+from ...mcmc.general.rows import RowTarget
+from ...mcmc.general.sampler import GeneralSampler
+from ...mcmc.general.target import Target
+from ...mcmc.linear.paper import PaperLinearSampler
+from ...mcmc.linear.sampler import LinearSampler
+from ...mcmc.protocol import Sampler
+from ...mcmc.terms.general import GeneralTermSampler
+from ...mcmc.terms.linear import LinearTermSampler
+from ...reference.exact import enumerate_posterior
+from ...reference.exact_terms import enumerate_terms
+from ...reference.stan.linear import linear_job
+from ...reference.stan.run import run_stan
+from ...runtime.compiled import Array
+from ...runtime.errors import InputError, check_choice
+from ...runtime.settings import Settings
+from ...variational.approximation import approximate
 
 VARIATIONAL = ("skinny", "midsize", "full", "coupled")
 _ASCENT = ("starts", "max_sweeps")

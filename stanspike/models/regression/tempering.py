@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..checks.working import Working
-from ..runtime.settings import Settings
-from .assembly import Solved
+from ...checks.working import Working
+from ...runtime.settings import Settings
+from ..shared.assembly import Solved
 from .responses import Regression
 
 

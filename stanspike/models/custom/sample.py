@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ..core.priors import InvGamma, Prior, resolve_slab
-from ..frames.labels import clean_name
-from ..frames.schema import Schema, check_unique
-from ..mcmc.general.callback import PythonTarget
-from ..mcmc.general.target import Point
-from ..results.fit import Fit
-from ..runtime.compiled import Array
-from ..runtime.errors import InputError, check_choice, check_count, check_positive
-from ..runtime.settings import Settings
-from .assembly import Run, Solved, Units, Variables, assemble, checked_prior, selection_for
-from .methods import check_general_prior, solve_general
+from ...core.priors import InvGamma, Prior, resolve_slab
+from ...frames.labels import clean_name
+from ...frames.schema import Schema, check_unique
+from ...mcmc.general.callback import PythonTarget
+from ...mcmc.general.target import Point
+from ...results.fit import Fit
+from ...runtime.compiled import Array
+from ...runtime.errors import InputError, check_choice, check_count, check_positive
+from ...runtime.settings import Settings
+from ..shared.assembly import Run, Solved, Units, Variables, assemble, checked_prior, selection_for
+from ..shared.engines import check_general_prior, solve_general
 
 
 def sample(

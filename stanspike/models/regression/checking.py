@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..checks import run_checks
-from ..checks.finding import Case, Finding, Label
-from ..frames import cells
-from ..frames.dataset import Dataset
-from ..frames.structure import coded, read_times
-from ..runtime.compiled import Array
-from ..runtime.errors import InputError
-from .assembly import Solved
+from ...checks import run_checks
+from ...checks.finding import Case, Finding, Label
+from ...frames import cells
+from ...frames.dataset import Dataset
+from ...frames.structure import coded, read_times
+from ...runtime.compiled import Array
+from ...runtime.errors import InputError
+from ..shared.assembly import Solved
 from .responses import Regression
 from .rows import DEPENDENCE, DEPENDENT_FAMILIES, Rows
 from .terms import Termwise

@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..core.basis import term_basis
-from ..core.design import Design
-from ..core.draws import Draws
-from ..core.priors import Prior, Selection, resolve_selection
-from ..core.terms import Grouped, Terms
-from ..dependence.effects import KinshipEffects
-from ..formulas.recipe import Recipe
-from ..frames.dataset import Dataset
-from ..frames.grouping import Grouping
-from ..frames.schema import Schema
-from ..results.terms import TermEstimates
-from ..runtime.compiled import Array
-from ..runtime.errors import InputError, listing
-from .assembly import Solved, Variables, named_prior
+from ...core.basis import term_basis
+from ...core.design import Design
+from ...core.draws import Draws
+from ...core.priors import Prior, Selection, resolve_selection
+from ...core.terms import Grouped, Terms
+from ...dependence.effects import KinshipEffects
+from ...formulas.recipe import Recipe
+from ...frames.dataset import Dataset
+from ...frames.grouping import Grouping
+from ...frames.schema import Schema
+from ...results.terms import TermEstimates
+from ...runtime.compiled import Array
+from ...runtime.errors import InputError, listing
+from ..shared.assembly import Solved, Variables, named_prior
 
 _METHODS = ("gibbs", "exact", "stan")
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..formulas import reading
-from ..frames import cells
-from ..frames.dataset import (
+from ...formulas import reading
+from ...frames import cells
+from ...frames.dataset import (
     MISSING,
     ROW_ARGUMENTS,
     WithMarkers,
@@ -21,10 +21,10 @@ from ..frames.dataset import (
     marker_columns,
     take_named,
 )
-from ..frames.schema import Schema, as_table
-from ..results.fit import Fit
-from ..runtime.errors import InputError, check_choice
-from .regression import regress
+from ...frames.schema import Schema, as_table
+from ...results.fit import Fit
+from ...runtime.errors import InputError, check_choice
+from .regress import regress
 
 
 def regress_formula(formula: str, data: Any, heredity: bool = True, **options: Any) -> Fit:

@@ -11,8 +11,8 @@ from ...core.priors import Prior
 from ...core.spikes import SpikedData
 from ...frames.dataset import Dataset
 from ...runtime.settings import Settings
-from ..assembly import selection_for
-from ..methods import solve_linear
+from ..shared.assembly import selection_for
+from ..shared.engines import solve_linear
 
 
 def by_regression(data: SpikedData, table: Dataset, prior: Prior, engine: str, settings: Settings) -> Posterior:

@@ -18,7 +18,7 @@ from ...dependence.stand_ins import StandIn
 from ...frames.dataset import Dataset, dense_columns
 from ...runtime.compiled import Array
 from ...runtime.errors import InputError, check_positive, listing
-from ..rows import read_layout
+from ..regression.rows import read_layout
 
 
 @dataclass(frozen=True)

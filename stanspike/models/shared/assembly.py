@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..checks.finding import Finding
-from ..core.draws import Draws, Posterior
-from ..core.priors import Prior, Selection, resolve_selection
-from ..dependence.effects import KinshipEffects, PanelEffects
-from ..formulas.recipe import Recipe
-from ..frames.labels import clean_name
-from ..frames.schema import Schema
-from ..likelihoods.base import Family
-from ..results.fit import Candidates, Estimates, Fit
-from ..results.prediction import Training
-from ..results.terms import TermEstimates
-from ..results.verdict import Verdict
-from ..runtime.compiled import Array
-from ..runtime.errors import InputError, check_count, listing
-from ..runtime.settings import Settings
+from ...checks.finding import Finding
+from ...core.draws import Draws, Posterior
+from ...core.priors import Prior, Selection, resolve_selection
+from ...dependence.effects import KinshipEffects, PanelEffects
+from ...formulas.recipe import Recipe
+from ...frames.labels import clean_name
+from ...frames.schema import Schema
+from ...likelihoods.base import Family
+from ...results.fit import Candidates, Estimates, Fit
+from ...results.prediction import Training
+from ...results.terms import TermEstimates
+from ...results.verdict import Verdict
+from ...runtime.compiled import Array
+from ...runtime.errors import InputError, check_count, listing
+from ...runtime.settings import Settings
 
 _MOST_CANDIDATES = 1000
 

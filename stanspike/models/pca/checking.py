@@ -14,7 +14,7 @@ from ...core.spikes import SpikedData
 from ...frames.dataset import Dataset
 from ...results.components import Components
 from ...runtime.compiled import Array
-from ..checking import labels_and_dates
+from ..regression.checking import labels_and_dates
 
 _MOST_COLUMNS = 256  # of those in a component, and as many others
 

@@ -5,23 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from ..core.design import FULL_GRAM, Design
-from ..core.draws import Posterior
-from ..core.priors import Beta, InvGamma, Prior, resolve_slab
-from ..core.spikes import SpikedData
-from ..frames.covariance import data_or_covariance, matrix_root
-from ..frames.dataset import Dataset
-from ..mcmc.driver import run_chains
-from ..mcmc.spiked.sampler import SpikedSampler
-from ..results.components import Components
-from ..runtime.errors import InputError, check_choice, check_count
-from ..runtime.settings import Settings
-from ..runtime.threads import single_threaded_blas
-from .assembly import checked_prior, selection_for
-from .components.assembly import assemble
-from .components.by_regression import by_regression
-from .components.checking import check_components
-from .methods import VARIATIONAL
+from ...core.design import FULL_GRAM, Design
+from ...core.draws import Posterior
+from ...core.priors import Beta, InvGamma, Prior, resolve_slab
+from ...core.spikes import SpikedData
+from ...frames.covariance import data_or_covariance, matrix_root
+from ...frames.dataset import Dataset
+from ...mcmc.driver import run_chains
+from ...mcmc.spiked.sampler import SpikedSampler
+from ...results.components import Components
+from ...runtime.errors import InputError, check_choice, check_count
+from ...runtime.settings import Settings
+from ...runtime.threads import single_threaded_blas
+from ..shared.assembly import checked_prior, selection_for
+from ..shared.engines import VARIATIONAL
+from .assembly import assemble
+from .by_regression import by_regression
+from .checking import check_components
 
 
 def sparse_pca(

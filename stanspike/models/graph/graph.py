@@ -6,23 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from ..core.priors import Beta, Prior
-from ..frames.covariance import data_or_covariance
-from ..frames.dataset import Dataset, dense_columns, take_named
-from ..frames.ordered import split_ordered, with_scores
-from ..results.graph import RULES, Graph
-from ..runtime.checkpoint import Checkpoint
-from ..runtime.dispatch import run_parts
-from ..runtime.errors import InputError, check_choice, check_count, listing
-from ..runtime.files import PathLike
-from ..runtime.settings import Settings
-from ..runtime.threads import single_threaded_blas
-from .assembly import checked_prior, named_prior
-from .methods import method_options
-from .nodewise.checking import check_graph
-from .nodewise.combining import combine
-from .nodewise.nodes import CODEC, Job
-from .nodewise.rows import Treatment, shared_rows
+from ...core.priors import Beta, Prior
+from ...frames.covariance import data_or_covariance
+from ...frames.dataset import Dataset, dense_columns, take_named
+from ...frames.ordered import split_ordered, with_scores
+from ...results.graph import RULES, Graph
+from ...runtime.checkpoint import Checkpoint
+from ...runtime.dispatch import run_parts
+from ...runtime.errors import InputError, check_choice, check_count, listing
+from ...runtime.files import PathLike
+from ...runtime.settings import Settings
+from ...runtime.threads import single_threaded_blas
+from ..shared.assembly import checked_prior, named_prior
+from ..shared.engines import method_options
+from .checking import check_graph
+from .combining import combine
+from .nodes import CODEC, Job
+from .rows import Treatment, shared_rows
 
 MOST_NODES = 20_000
 

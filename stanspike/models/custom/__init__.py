@@ -1,0 +1,1 @@
+"""Selection under a log likelihood that the user writes."""

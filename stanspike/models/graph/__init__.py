@@ -1,0 +1,1 @@
+"""Graphical models, by regressing each node on the others."""

@@ -1,1 +1,0 @@
-"""One regression for each node of a graph."""

@@ -1,0 +1,1 @@
+"""Regression on a table or a formula."""

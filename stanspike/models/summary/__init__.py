@@ -1,0 +1,1 @@
+"""Gaussian regression without the rows."""
