@@ -25,9 +25,10 @@ from .frames.folds import TrainingColumns, cut_to_fold, rows_by_label
 from .frames.labels import positions, refuse_reordered
 from .models.graph.graph import graph
 from .models.pca.sparse_pca import sparse_pca
-from .models.regression.regress import regress
+from .models.regression.pipeline import fit_regression
 from .runtime.compiled import Array
 from .runtime.errors import InputError
+from .specification.record import Specification
 
 _CHECKS: dict[str, Any] = {"accept_sparse": ["csc", "csr"], "dtype": "numeric"}
 
@@ -111,7 +112,8 @@ class _Regression(_Wrapper):
     def _fit(self, X: Any, y: Array, rows: pd.Index | None, **related: Any) -> None:
         table = self._with_rows(X, rows, *related.values())
         arguments: dict[str, Any] = {"family": self.family} | self._arguments()
-        self.result_ = fit = regress(table, y, **arguments, **related)
+        fit = fit_regression(Specification(**arguments, **related), table, y)
+        self.result_ = fit
         # An estimator is often pickled, and carries only the data that its predictions need.
         needed = isinstance(fit._effects, PanelEffects)
         fit._training = fit._training.cut_to(fit._draws.visited) if fit._training and needed else None

@@ -8,6 +8,7 @@ LAYERS = [
     "core",
     "frames",
     "likelihoods formulas",
+    "specification",
     "dependence checks",
     "mcmc variational reference theory",
     "results",

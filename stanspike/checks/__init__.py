@@ -2,9 +2,9 @@
 not apply. docs/checks.md gives their rules.
 """
 
-from dataclasses import replace
 from typing import Any
 
+from ..specification.remedies import Remedy
 from .clusters import clusters
 from .finding import Case, Finding
 from .noise import dispersion, outliers, weights
@@ -15,23 +15,30 @@ from .variance import influence, sandwich
 
 
 def run_in_turn(case: Any, causes: tuple[Any, ...], symptoms: tuple[Any, ...]) -> dict[str, Finding]:
-    """The first check to fail lends its advice to the later ones that show only a symptom."""
-    found, advice = {}, ""
+    """The first check to fail lends its remedies to the later ones that show only a symptom."""
+    found = {}
+    first_remedies: tuple[Remedy, ...] = ()
     for check in (*causes, *symptoms):
-        if (finding := check(case)) is not None:
-            if advice and not finding.passed and check in symptoms:
-                finding = replace(finding, advice=advice)
-            found[check.__name__], advice = finding, advice or finding.advice
+        finding = check(case)
+        if finding is None:
+            continue
+        if not first_remedies:
+            first_remedies = finding.remedies
+        elif check in symptoms and not finding.passed:
+            finding = finding.with_remedies(first_remedies)
+        found[check.__name__] = finding
     return found
 
 
 def led_by(name: str, cause: Finding | None, others: dict[str, Finding]) -> dict[str, Finding]:
-    """For a fault in the table itself, which can fail any other check. Their own advice would then mislead."""
+    """For a fault in the table itself, which can fail any other check. Their own remedies would then mislead."""
     if cause is None:
         return others
-    if not cause.passed:
-        others = {key: own if own.passed else replace(own, advice=cause.advice) for key, own in others.items()}
-    return {name: cause} | others
+    found = {name: cause}
+    for other, finding in others.items():
+        misled = not cause.passed and not finding.passed
+        found[other] = finding.with_remedies(cause.remedies) if misled else finding
+    return found
 
 
 def run_checks(case: Case) -> dict[str, Finding]:

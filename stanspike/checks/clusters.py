@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.compiled import Array
+from ..specification.remedies import Remedy, use
 from .finding import AT_RISK, Case, Finding, Label, Picture, worst_label
 from .working import Working
 
@@ -83,10 +84,10 @@ def _label(case: Case, label: Label) -> Finding:
         return Finding(found.share)
     problem = f"Rows with the same {label.name!r} share their noise (correlation about {found.share:g})."
     picture = Picture.by_label(label, found.residuals / found.residuals.std())
-    advice = f"Use clusters={label.name!r}" + (
-        ", as only one label can mark them." if "clusters" in case.given else "."
-    )
-    return Finding(found.share, problem, w.variables[at_risk], case.dependence_advice(advice), picture)
+    remedy = use(clusters=label.name)
+    if case.specification.clusters is not None:
+        remedy = Remedy(remedy.changes, by_hand="Only one label can mark clusters.")
+    return Finding(found.share, problem, w.variables[at_risk], (remedy,), picture)
 
 
 def clusters(case: Case) -> Finding | None:

@@ -16,6 +16,7 @@ from scipy import linalg
 from ..core.design import Design
 from ..runtime.compiled import Array
 from ..runtime.errors import listing
+from ..specification.remedies import Remedy, by_hand
 from .finding import Finding
 
 # What a regression on the other columns leaves, as a share of a column's variance:
@@ -183,7 +184,7 @@ def _describe(columns: Columns, relation: Relation) -> str:
     return f"{str(names[relation.derived])!r} follows from {listing(names[j] for j in relation.others)}"
 
 
-def _advice(columns: Columns, relations: list[Relation]) -> str:
+def _remedies(columns: Columns, relations: list[Relation]) -> tuple[Remedy, ...]:
     """Shares less one are as densely linked as all of them, by what they were divided by."""
     shares = [own for own in relations if own.closed and not columns.are_indicators(own.members)]
     derived = [own.derived for own in relations if not any(own is other for other in shares)]
@@ -198,7 +199,7 @@ def _advice(columns: Columns, relations: list[Relation]) -> str:
         )
     if shares and not columns.design.rows:
         sentences.append("If they are the indicators of one category, dropping one is enough.")
-    return " ".join(sentences)
+    return tuple(map(by_hand, sentences))
 
 
 def constant_sum(design: Design, names: list[Any], members: Array) -> Finding | None:
@@ -210,7 +211,7 @@ def constant_sum(design: Design, names: list[Any], members: Array) -> Finding | 
         return None
     problem = "The columns have a constant sum, so those outside a component move against it, and seem to take part."
     advice = "Give the amounts (or their logs) from before each row was divided by its total or centred."
-    return Finding(1.0, problem, [names[j] for j in np.flatnonzero(members)], advice)
+    return Finding(1.0, problem, [names[j] for j in np.flatnonzero(members)], (by_hand(advice),))
 
 
 def collinear(columns: Columns, directed: Array, likely: Array) -> Finding:
@@ -237,4 +238,4 @@ def collinear(columns: Columns, directed: Array, likely: Array) -> Finding:
     names = columns.names
     edges = [(names[i], names[j]) for i, j in np.argwhere(np.triu(likely & (inside | inside[:, None]), 1))]
     variables = [names[j] for j in np.flatnonzero(inside)]
-    return Finding(float(len(relations)), problem, variables, _advice(columns, relations), edges=edges)
+    return Finding(float(len(relations)), problem, variables, _remedies(columns, relations), edges=edges)

@@ -1,7 +1,7 @@
 """What a check is given, and what it returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,9 +9,11 @@ import numpy as np
 
 from ..core.design import Design
 from ..runtime.compiled import Array
+from ..specification.compatibility import support
+from ..specification.record import Specification
+from ..specification.remedies import TEMPER, Remedy, advice, by_hand, use
 from .working import Working
 
-TEMPER = "Use temperature='auto'."
 AT_RISK = 1.4  # the factor by which dependence must inflate a coefficient's variance
 _MOST_POINTS = 1500
 
@@ -51,9 +53,17 @@ class Finding:
     statistic: float
     problem: str = ""
     variables: Any = ()  # those at risk
-    advice: str = ""
+    remedies: tuple[Remedy, ...] = ()  # the likeliest first
     picture: Picture | None = None
     edges: Any = ()  # of a graph, those at risk, as pairs of names
+    advice: str = ""  # the remedies in words, which is all that a saved result keeps of them
+
+    def __post_init__(self) -> None:
+        if self.remedies:
+            object.__setattr__(self, "advice", advice(self.remedies))
+
+    def with_remedies(self, remedies: tuple[Remedy, ...]) -> "Finding":
+        return replace(self, remedies=remedies, advice="")
 
     @property
     def passed(self) -> bool:
@@ -81,30 +91,35 @@ def worst_label(labels: list[Label], check: Callable[[Label], Finding]) -> tuple
 class Case:
     """A finished fit, and what the checks need to know of how it was asked for."""
 
+    specification: Specification
     working: Working
     design: Design
     y: Array
-    family: str
-    given: set[str]  # the names of the remedies in use
     row_name: Callable[[int], str]
     variable_name: Callable[[int], Any]
     labels: list[Label] = field(default_factory=list)
     orders: dict[str, Array] = field(default_factory=dict)  # of the rows, by the name of a column of dates or "time"
     rigid: bool = False  # whether the mean alone fixes a variance that the data could exceed
     weights: Array | None = None  # as counts
-    takes_dependence: bool = True  # whether clusters= and time= serve as they stand
-    frequencies: bool = False  # whether the user has said that repeats are separate cases
     event: Array | None = None
     circumstances: list[Array] = field(default_factory=list)  # what else tells rows apart, such as times and offsets
     copies_allowed_for: bool = False  # whether clusters= already treats equal rows as one
-    whitened: bool = False  # whether the working rows are mixtures of the table's
-    temperature: float = 1.0  # as the user set it
     shared_label: Label | None = None  # one that the check of clusters has failed
+
+    @property
+    def family(self) -> str:
+        return self.specification.family
+
+    @property
+    def temperature(self) -> float:
+        """As the user set it, or 1."""
+        temperature = self.specification.temperature
+        return temperature if isinstance(temperature, float) else 1.0
 
     @property
     def calibrated(self) -> bool:
         """Whether the fit has already been widened to its sandwich variance."""
-        return bool(self.given & {"auto", "sampling_weights"})
+        return self.specification.calibrates or self.specification.is_survey
 
     @cached_property
     def residuals(self) -> Array:
@@ -116,14 +131,18 @@ class Case:
         values = (values - values[present].mean()) * present
         return values / max(np.sqrt(np.mean(values[present] ** 2)), 1e-300)
 
-    def dependence_advice(self, advice: str) -> str:
-        caveat = " This family takes clusters only with sampling_weights=1, and no time."
-        return advice if self.takes_dependence else advice + caveat
+    def as_survey(self) -> Remedy:
+        """Take the weights as relative ones."""
+        return use(weights=None, sampling_weights=self.specification.weights)
 
-    def robust_advice(self) -> str:
+    def robust_remedy(self) -> Remedy:
         """What helps against a few wild rows."""
-        if self.family != "gaussian" or self.given & {"kinship", "background", "adjusted_for"}:
-            return "Look at those rows, and correct or transform what is wrong." if self.calibrated else TEMPER
+        structures = set(self.specification.structures)
+        if self.family != "gaussian" or not structures <= set(support("student").structures):
+            if self.calibrated:
+                return by_hand("Look at those rows, and correct or transform what is wrong.")
+            return TEMPER
         if len(np.unique(self.y)) == 2:
-            return "Use family='binomial'."
-        return TEMPER if 2 * (self.y == np.median(self.y)).sum() >= len(self.y) else "Use family='student'."
+            return use(family="binomial")
+        mostly_tied = 2 * (self.y == np.median(self.y)).sum() >= len(self.y)  # Student's scale would shrink to nothing
+        return TEMPER if mostly_tied else use(family="student")

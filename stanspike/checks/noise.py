@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .finding import TEMPER, Case, Finding, Picture
+from ..specification.remedies import TEMPER, Remedy
+from .finding import Case, Finding, Picture
 
 _TRIMMED = 0.4377  # a normal's mean square within its central 80%
 
@@ -29,7 +30,7 @@ def outliers(case: Case) -> Finding | None:
         return None
     robust = max(np.partition(squares, kept)[:kept].mean() / _TRIMMED, 1e-12 * squares.mean(), 1e-300)
     ratio = float(residuals.var() / robust)
-    if ratio < max(1.4, np.exp(3.7 / np.sqrt(kept))) or (case.calibrated and case.robust_advice() == TEMPER):
+    if ratio < max(1.4, np.exp(3.7 / np.sqrt(kept))) or (case.calibrated and case.robust_remedy() is TEMPER):
         return Finding(ratio)
     problem = (
         f"Outliers make the noise variance {ratio:.3g} times that of the other rows, which hides some effects and "
@@ -37,7 +38,7 @@ def outliers(case: Case) -> Finding | None:
     )
     picture = Picture.of(used + 1, residuals / np.sqrt(robust), "row", y_label="residual over its robust spread")
     variables = [*w.variables[w.free].tolist(), *_hidden(case, np.sqrt(robust))]
-    return Finding(ratio, problem, variables, case.robust_advice(), picture)
+    return Finding(ratio, problem, variables, (case.robust_remedy(),), picture)
 
 
 def dispersion(case: Case) -> Finding | None:
@@ -53,8 +54,10 @@ def dispersion(case: Case) -> Finding | None:
     if ratio < max(1.2, 1 + 3.2 * error) or case.calibrated:
         return Finding(ratio)
     problem = f"The counts vary {ratio:.3g} times as much as the model allows, so the probabilities are too high."
-    advice = TEMPER + " To predict as well, use family='negative_binomial'." * (case.family == "poisson")
-    return Finding(ratio, problem, w.variables, advice, Picture.of(w.rows.predictor, w.pearson, "linear predictor"))
+    remedies: tuple[Remedy, ...] = (TEMPER,)
+    if case.family == "poisson":
+        remedies += (Remedy({"family": "negative_binomial"}, when="To predict as well"),)
+    return Finding(ratio, problem, w.variables, remedies, Picture.of(w.rows.predictor, w.pearson, "linear predictor"))
 
 
 def weights(case: Case) -> Finding | None:
@@ -69,7 +72,7 @@ def weights(case: Case) -> Finding | None:
         return None
     ratio = float(w.curvature @ w.residuals**2 / w.curvature.sum())
     whole = (given == given.round()).all()
-    if whole and case.frequencies:
+    if whole and case.specification.frequencies:
         suspect = False
     elif whole:
         sample = [case.y, *case.design.take(np.arange(min(case.design.p, 30)), weighted=False)]
@@ -83,7 +86,7 @@ def weights(case: Case) -> Finding | None:
         f"The weights make {len(given)} rows count as {given.sum():.6g} observations, but look relative. If so, the "
         f"variances are about {ratio:.3g} times too small."
     )
-    advice = "Pass them as sampling_weights=."
+    remedies: tuple[Remedy, ...] = (case.as_survey(),)
     if whole:
-        advice += " If they count separate cases, say so with frequencies=True."
-    return Finding(ratio, problem, w.variables, advice, Picture.of(given, w.pearson, "weight"))
+        remedies += (Remedy({"frequencies": True}, when="If they count separate cases"),)
+    return Finding(ratio, problem, w.variables, remedies, Picture.of(given, w.pearson, "weight"))

@@ -5,6 +5,7 @@ from scipy import sparse, special
 
 from ..runtime.compiled import Array
 from ..runtime.threads import thread_map
+from ..specification.remedies import by_hand
 from .finding import Case, Finding, Picture
 
 _LEAST = 0.004  # z² for each observation: in a large study, anything less is real but does not matter
@@ -40,4 +41,4 @@ def proportional(case: Case) -> Finding | None:
     column = design.take(at_risk[:1], weighted=False)[0]
     name, rows = case.variable_name(at_risk[0]), contrast.rows
     picture = Picture.of(column[rows], case.y[rows], f"{name}, standardized", y_label="response")
-    return Finding(float(values.max()), contrast.problem, at_risk[:20], contrast.advice, picture)
+    return Finding(float(values.max()), contrast.problem, at_risk[:20], (by_hand(contrast.advice),), picture)

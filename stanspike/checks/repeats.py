@@ -15,6 +15,7 @@ import pandas as pd
 
 from ..core.design import Design
 from ..runtime.compiled import Array
+from ..specification.remedies import Remedy, by_hand
 from .finding import Case, Finding
 
 _HARMFUL = 1.3  # the factor in the variances that matters, as for fractional weights
@@ -31,7 +32,7 @@ _BEYOND_CHANCE = 3.0  # standard errors
 _FEWEST_MULTIPLES = 12  # so many true counts have a common factor once in 4,000 tables
 _MOST_CLASSES = 20  # a response with more values is a measurement
 
-_IF_REAL = "If each repeat is a separate case, say so with frequencies=True."
+_IF_REAL = Remedy({"frequencies": True}, when="If each repeat is a separate case")
 
 
 def _refined(codes: Array, values: Array) -> Array:
@@ -67,7 +68,7 @@ def _patterns(case: Case) -> Array:
 def _scores(case: Case) -> tuple[Array, float]:
     """Each row's part in the score of an unrelated column, and the variance that the model gives their sum."""
     w = case.working
-    if case.whitened:  # its residuals do not belong to single rows
+    if case.specification.shares_noise:  # its residuals do not belong to single rows
         return case.y - case.y.mean(), 0.0
     return np.sqrt(w.curvature) * w.residuals, float(w.curvature.sum())
 
@@ -192,8 +193,8 @@ def _inflation(case: Case, tally: _Tally) -> float:
     return max(by_class, _factor_of_rare_records(case, tally), _factor_of_patterns(tally))
 
 
-def _of_weights(case: Case, counts: Array, factor: float) -> tuple[str, str]:
-    """The problem and the advice."""
+def _of_weights(case: Case, counts: Array, factor: float) -> tuple[str, Remedy]:
+    """The problem and its remedy."""
     problem = (
         f"The weights make {(counts > 0).sum():,} rows count as {counts.sum():,.0f} observations, but do not look like "
         f"counts of separate cases. If they are not, the variances are about {factor:.3g} times too small."
@@ -201,12 +202,12 @@ def _of_weights(case: Case, counts: Array, factor: float) -> tuple[str, str]:
     outcome = case.y if case.event is None else case.event
     classes = pd.Series(counts).groupby(outcome)
     if classes.ngroups <= _MOST_CLASSES and (classes.nunique() == 1).all():
-        return problem, f"Leave the weights out: classes need no balancing. {_IF_REAL}"
-    return problem, f"Pass them as sampling_weights=. {_IF_REAL}"
+        return problem, Remedy({"weights": None}, by_hand="Classes need no balancing.")
+    return problem, case.as_survey()
 
 
-def _of_rows(case: Case, tally: _Tally, factor: float) -> tuple[str, str]:
-    """The problem and the advice."""
+def _of_rows(case: Case, tally: _Tally, factor: float) -> tuple[str, Remedy]:
+    """The problem and its remedy."""
     most = tally.count.argmax()
     problem = (
         f"Only {len(tally.row):,} of {case.design.rows:,} rows differ, and the repeats look like copies: "
@@ -214,12 +215,12 @@ def _of_rows(case: Case, tally: _Tally, factor: float) -> tuple[str, str]:
         f"{factor:.3g} times too small."
     )
     advice = "Fit the table as it was before any oversampling or join, with each case once: classes need no balancing."
-    return problem, f"{advice} {_IF_REAL}"
+    return problem, by_hand(advice)
 
 
 def repeats(case: Case) -> Finding | None:
     """It applies where some record counts more than once. The statistic is how much too small the variances are."""
-    if case.frequencies or case.copies_allowed_for:
+    if case.specification.frequencies or case.copies_allowed_for:
         return None
     counts = np.ones(case.design.rows)
     if case.weights is not None and (case.weights == case.weights.round()).all():
@@ -235,5 +236,5 @@ def repeats(case: Case) -> Finding | None:
     added_by_weights = counts.sum() - (counts > 0).sum()
     added_by_rows = (counts > 0).sum() - len(tally.row)
     by_weights = counts.max() > 1 and (added_by_weights >= added_by_rows or tally.mixed_share > _SELDOM_MIXED)
-    problem, advice = _of_weights(case, counts, factor) if by_weights else _of_rows(case, tally, factor)
-    return Finding(factor, problem, case.working.variables, advice)
+    problem, remedy = _of_weights(case, counts, factor) if by_weights else _of_rows(case, tally, factor)
+    return Finding(factor, problem, case.working.variables, (remedy, _IF_REAL))

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..runtime.compiled import Array
+from ..specification.remedies import NAME_THE_ORDER, TEMPER, Remedy, Wanted, use
 from .clusters import rival, shows_clusters
-from .finding import AT_RISK, TEMPER, Case, Finding, Picture, group_means
+from .finding import AT_RISK, Case, Finding, Picture, group_means
 
 FEWEST_ROWS = 12  # for a check to have anything to go on
 
@@ -85,8 +86,8 @@ def _groups(case: Case) -> Finding | None:
         f"The rows come in about {codes[-1] + 1} groups that share their noise (correlation about {found.share:g})."
     )
     picture = Picture.of(np.arange(1, len(values) + 1), values, "row")
-    advice = case.dependence_advice("Give the groups' labels as clusters=.")
-    return Finding(found.share, problem, w.variables[found.at_risk], advice, picture)
+    remedy = use(clusters=Wanted("the groups' labels"))
+    return Finding(found.share, problem, w.variables[found.at_risk], (remedy,), picture)
 
 
 def within(values: Array, codes: Array) -> Array:
@@ -106,30 +107,33 @@ def _series(case: Case, name: str, order: Array) -> Finding:
     inflation = 1 + 2 * autocorrelations(w.loads[:, order], lags) @ taper
     if not (inflation > AT_RISK).any() and abs(rho) < 0.3:
         return Finding(rho)
-    if "time" in case.given:
+    remedies: tuple[Remedy, ...]
+    if case.specification.time is not None:
         if case.calibrated:
             return Finding(rho)
-        problem, advice = "The noise has more memory than an AR(1) series, such as a season", TEMPER
+        problem = "The noise has more memory than an AR(1) series, such as a season"
+        remedies = (TEMPER,)
     else:
         problem = "Neighbouring rows share their noise, as in a time series"
-        advice = case.dependence_advice(
-            "Give the rows' times or order as time=. If they are groups, not a series, use clusters=."
-            if name == "row"
-            else f"Use time={name!r}."
-        )
+        remedies = NAME_THE_ORDER if name == "row" else (use(time=name),)
     problem += f" (residuals have autocorrelation {rho:.2f}" + (")." if name in ("row", "time") else f" by {name!r}).")
     picture = Picture.of(np.arange(1, len(values) + 1), values, f"position by {name}", joined=True)
-    return Finding(rho, problem, w.variables[inflation > AT_RISK], advice, picture)
+    return Finding(rho, problem, w.variables[inflation > AT_RISK], remedies, picture)
 
 
 def serial(case: Case) -> Finding | None:
     """Residuals are correlated in the order of time, of a column of dates, or of the rows."""
-    orders = case.orders if "time" in case.given else case.orders | {"row": np.arange(len(case.y))}
-    if case.working.present.sum() < FEWEST_ROWS or {"sampling_weights", "clusters"} <= case.given:
+    specification = case.specification
+    orders = case.orders
+    if specification.time is None:
+        orders = orders | {"row": np.arange(len(case.y))}
+    if case.working.present.sum() < FEWEST_ROWS:
+        return None
+    if specification.is_survey and specification.clusters is not None:
         return None  # the design's variance allows any dependence within its units
     findings = [_series(case, name, order) for name, order in orders.items()]
     finding = next((own for own in findings if not own.passed), findings[-1])
     if case.shared_label is not None:  # it has its own warning; is there more than it explains?
         left = within(case.residuals, case.shared_label.codes)
         return finding if any(_lag_one(left[own]) > 0.15 for own in orders.values()) else Finding(finding.statistic)
-    return (None if case.given & {"clusters", "time", "kinship", "background"} else _groups(case)) or finding
+    return (None if specification.shares_noise else _groups(case)) or finding

@@ -9,6 +9,8 @@ from scipy.linalg import lapack
 
 from ..core.design import Design
 from ..runtime.compiled import Array
+from ..specification.remedies import Remedy
+from .finding import Finding
 
 
 def missing_dimensions(design: Design, y: Array, intercept: bool) -> int:
@@ -28,3 +30,14 @@ def missing_dimensions(design: Design, y: Array, intercept: bool) -> int:
         return 0
     along = (y @ vectors) ** 2
     return n - intercept - rank if along[: n - rank].mean() < 1e-3 * along[n - rank :].mean() else 0
+
+
+def subspace(dimensions: int, lost: int, stated: int) -> Finding:
+    """Of the rows' ``dimensions``, ``lost`` are missing, and the user has ``stated`` that so many would be."""
+    if lost <= stated:
+        return Finding(0.0)
+    problem = (
+        f"X and y lie in one subspace of {dimensions - lost} dimensions, as if {lost} covariates "
+        f"had been regressed out or rows repeated. The fit has assumed k = {lost}."
+    )
+    return Finding(float(lost), problem, (), (Remedy({"adjusted_for": lost}, when="If that is right"),))

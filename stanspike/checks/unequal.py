@@ -7,6 +7,7 @@ from scipy import linalg, special
 
 from ..core.spikes import SpikedData
 from ..runtime.compiled import Array
+from ..specification.remedies import Remedy
 from .finding import Finding, Picture
 
 
@@ -26,7 +27,7 @@ def _without_itself(data: SpikedData, weights: Array, products: Array, gram: Arr
     return data.dof * np.log1p(slopes**2 / np.abs(np.einsum("jkk->jk", inverses)) / residual)
 
 
-def unequal_noise(data: SpikedData, pip: Array, loadings: Array, names: list[Any], advice: str) -> Finding:
+def unequal_noise(data: SpikedData, pip: Array, loadings: Array, names: list[Any], remedy: Remedy) -> Finding:
     """The statistic is the largest noise variance over the median."""
     design, dof, members = data.design, data.dof, pip > 0.5
     loadings, used = loadings * members, np.flatnonzero(members.any(axis=1))
@@ -63,4 +64,4 @@ def unequal_noise(data: SpikedData, pip: Array, loadings: Array, names: list[Any
     shown = np.flatnonzero(design.usable)
     whole = np.log2(np.where(seen, ratios, design.diagonal / np.median(design.diagonal[shown]))[shown])
     picture = Picture.of(shown + 1, whole, "column", y_label="log₂(noise / median)")
-    return Finding(float(ratios.max()), problem, [names[j] for j in at_risk], advice, picture)
+    return Finding(float(ratios.max()), problem, [names[j] for j in at_risk], (remedy,), picture)

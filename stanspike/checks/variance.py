@@ -4,7 +4,8 @@ import numpy as np
 from scipy import special
 
 from ..runtime.compiled import Array
-from .finding import TEMPER, Case, Finding, Picture
+from ..specification.remedies import TEMPER, by_hand
+from .finding import Case, Finding, Picture
 from .working import Working
 
 
@@ -36,8 +37,8 @@ def sandwich(case: Case) -> Finding:
     )
     if w.fragile[worst[0]]:
         problem = "A variable's evidence comes from a few rows that the fit passes through, and fails a sandwich test."
-    advice = "Treat them as unproven." if case.calibrated or w.fragile[worst[0]] else TEMPER
-    return Finding(statistic, problem, w.variables[worst], advice, _against(case, worst[0]))
+    remedy = by_hand("Treat them as unproven.") if case.calibrated or w.fragile[worst[0]] else TEMPER
+    return Finding(statistic, problem, w.variables[worst], (remedy,), _against(case, worst[0]))
 
 
 def _without_two_rows(w: Working, k: int) -> tuple[float, list[int]]:
@@ -76,5 +77,7 @@ def influence(case: Case) -> Finding:
         f"A row or two carry the evidence for a variable: {case.variable_name(w.variables[k])!r} has next to none "
         f"without {' and '.join(map(case.row_name, rows))}."
     )
-    advice = case.robust_advice() if case.family == "gaussian" else "Look at those rows; the rest do not show it."
-    return Finding(least, problem, w.variables[list(carried)], advice, _against(case, k))
+    remedy = (
+        case.robust_remedy() if case.family == "gaussian" else by_hand("Look at those rows; the rest do not show it.")
+    )
+    return Finding(least, problem, w.variables[list(carried)], (remedy,), _against(case, k))

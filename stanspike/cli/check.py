@@ -7,11 +7,15 @@ from typing import Any
 import stanspike as ss
 
 from ..runtime.errors import check_count, listing
+from ..specification.options import DECLARED
 from . import options, output, regress
+
+#: The options of a regression that this command does not take, as it compares one plain posterior by two engines.
+_UNCHECKED = {"formula", "sampling_weights", "clusters", "time", "kinship", "background", "adjusted_for", "checks"}
 
 
 def configure(parser: ArgumentParser) -> None:
-    regress.add_model(parser)
+    regress.add_model(parser, only=DECLARED.keys() - _UNCHECKED)
     parser.add_argument(
         "--max-columns",
         type=int,
@@ -48,6 +52,7 @@ def _subset(model: dict[str, Any], most: int) -> dict[str, Any]:
 def run(arguments: Namespace) -> int:
     model = regress.model(arguments)
     stan = {"method": "stan", "draws": None, "runner": model.pop("runner", None)}
+    stan["program"] = model.pop("program", None)
     default = 8 if model.get("family", "gaussian") == "gaussian" else 5
     model = _subset(
         model, check_count("--max-columns", default if arguments.max_columns is None else arguments.max_columns)

@@ -16,7 +16,7 @@ def _run_every_engine() -> None:
 
     from ..core.design import FULL_GRAM
     from ..likelihoods import family_names
-    from ..models.shared.engines import METHODS
+    from ..specification.compatibility import METHODS
 
     rng = np.random.default_rng(0)
     wide = rng.poisson(2.0, (30, FULL_GRAM + 1)).astype(float)

@@ -6,6 +6,7 @@ from typing import Any
 import stanspike as ss
 
 from ..runtime.errors import InputError, listing, warn
+from ..specification.options import ROWS
 from . import options, output, source
 
 
@@ -27,8 +28,7 @@ def configure(parser: ArgumentParser) -> None:
         metavar="A,B",
         help="orders each column that has only these labels, lowest first",
     )
-    options.add_temperature(group)
-    options.add_checks(options.add_dependence(parser))
+    options.add_declared(parser.add_argument_group(ROWS), "clusters", "time", "temperature", "checks")
     options.add_prior(parser)
     options.add_cluster(options.add_run(parser), "nodes")
     options.add_output(parser).add_argument("--graphml", metavar="FILE", help="write the selected edges as GraphML")

@@ -4,39 +4,40 @@ import re
 import sys
 from typing import Any
 
-_FLAGS = {
-    "frequencies=True": "--frequencies",
-    "scale=True": "--scale",
-    "normal_scores=True": "--normal-scores",
+from ..specification.options import BY_ROW, DECLARED, flag_of
+
+#: The arguments of the other functions that have a flag of their name.
+_OTHER_ARGUMENTS = ("slab", "noise", "ordered", "scale", "normal_scores", "keep_ambiguous", "columns", "n")
+_ARGUMENT = re.compile(rf"\b({'|'.join([*DECLARED, *_OTHER_ARGUMENTS])})=('[^']*'|\d+\.\d+|\d+|True\b)?")
+#: What the library says otherwise than as an argument of its flag's name.
+_PHRASES = {
     "as cov=": "with --covariance",
-    "as n=": "as --n",
-    "with n=": "and --n ",
-    "keep_ambiguous=True": "--keep-ambiguous",
     "its panel_size": "its --panel-size",
-    "with columns=": "with --columns",
     "so n must": "so --n must",
     "max_steps": "--max-steps",
     "max_size": "--max-size",
     "n_components": "--components",
     "offset= too (0 for none)": "--offset",
-    "as offset=": "as --offset",
-    "and trials=": "and --trials",
-    "and event=": "and --event",
     "declare the column categorical": "use --categorical or --exclude",
 }
 
 
 def _as_flag(match: re.Match[str]) -> str:
-    return f"--{match[1].replace('_', '-')} {match[2]}".strip()
+    """A choice loses its quotes. A column's name keeps them, as it may have spaces."""
+    name, value = match.groups()
+    if value is None or value == "True":
+        return flag_of(name)
+    if name not in BY_ROW:
+        value = value.strip("'")
+    return f"{flag_of(name)} {value}"
 
 
 def in_flags(message: Any) -> str:
-    """The library's advice, with its arguments spelled as flags."""
-    text = re.sub(r"\b(missing|method|family|slab|runner|temperature|noise|ordered)='(\w+)'", r"--\1 \2", str(message))
-    text = re.sub(r"\b(clusters|time|sampling_weights|adjusted_for|temperature)=('[^']*'|\d+\.\d+|\d*)", _as_flag, text)
-    for argument, flag in _FLAGS.items():
-        text = text.replace(argument, flag)
-    return text
+    """The library's words, with its arguments spelled as flags."""
+    text = str(message)
+    for phrase, replacement in _PHRASES.items():
+        text = text.replace(phrase, replacement)
+    return _ARGUMENT.sub(_as_flag, text)
 
 
 class Messages:

@@ -10,6 +10,7 @@ import stanspike as ss
 
 from ..runtime.errors import InputError
 from ..runtime.files import check_writable, is_stream
+from ..specification.options import DECLARED, DEFAULTS, NAMES, RUN, flag_of, with_purpose
 
 _INPUTS = ("file", "fit", "kinship", "panel", "correlation", "regions", "phenotypes", "covariates")
 _COMPANIONS = {".bed": (".bim", ".fam"), ".pgen": (".pvar", ".psam")}
@@ -40,6 +41,7 @@ def add_prior(parser: ArgumentParser) -> None:
         "--slab-variance", type=_number_or_pair, metavar="V|A,B", help="v, or an inverse gamma prior on it"
     )
     group.add_argument("--noise-variance", type=float, metavar="S2")
+    group.add_argument("--spike-precision", type=float, metavar="RHO", help="for the paper's own algorithms")
     group.add_argument("--max-size", type=int, metavar="S", help="the most variables in a model")
 
 
@@ -53,44 +55,38 @@ def prior(arguments: Namespace) -> Any:
         field(arguments.slab_variance, ss.InvGamma),
         arguments.noise_variance,
         arguments.max_size,
+        arguments.spike_precision,
     )
 
 
-def _temperature(text: str) -> float | str:
+def _number_or_word(text: str) -> float | str:
     try:
         return float(text)
     except ValueError:
         return text  # "auto", or else refused by the library
 
 
-def add_temperature(group: Any) -> None:
-    group.add_argument(
-        "--temperature", type=_temperature, metavar="T", help="sample the log likelihood over T; auto calibrates T"
-    )
+#: How a flag's text is read, by what its declaration says that it takes. Anything else stays text.
+_READERS: dict[str, Any] = {"COUNT": int, "NUMBER": float, "T": _number_or_word, NAMES: names}
 
 
-def add_dependence(parser: ArgumentParser) -> Any:
-    group = parser.add_argument_group("when the rows are not independent and alike")
-    group.add_argument("--clusters", metavar="COLUMN", help="rows that share a label share noise")
-    group.add_argument("--time", metavar="COLUMN", help="numbers or dates; with --clusters, a series in each")
-    return group
-
-
-def add_checks(group: Any) -> None:
-    group.add_argument(
-        "--no-checks", action="store_false", dest="checks", help="do not check the model against the data"
-    )
+def add_declared(group: Any, *chosen: str) -> None:
+    """The flags of these options, where they have one. A flag that is not given leaves its option at None."""
+    for name in chosen:
+        declared = DECLARED[name]
+        if not declared.help:
+            continue
+        if declared.takes:
+            action = "extend" if declared.takes == NAMES else "store"
+            reading = {"action": action, "type": _READERS.get(declared.takes), "metavar": declared.takes}
+        else:
+            reading = {"action": "store_const", "const": DEFAULTS[name] is not True}
+        group.add_argument(flag_of(name), dest=name, help=declared.help, **reading)
 
 
 def add_run(parser: ArgumentParser) -> Any:
-    group = parser.add_argument_group("run")
-    group.add_argument("--seed", type=int, help="makes the result repeatable")
-    group.add_argument("--chains", type=int)
-    group.add_argument("--draws", type=int, help="for each chain (default: until the tolerance is met)")
-    group.add_argument("--tolerance", type=float, help="the largest Monte Carlo error in a probability")
-    group.add_argument("--max-steps", type=int, help="each chain's budget")
-    group.add_argument("--jobs", type=int, dest="n_jobs", metavar="N", help="threads (default: every core)")
-    group.add_argument("--progress", action="store_const", const=True, help="show progress even when not on a terminal")
+    group = parser.add_argument_group(RUN)
+    add_declared(group, *with_purpose(RUN))
     return group
 
 
@@ -118,7 +114,7 @@ def given(arguments: Namespace, *keys: str) -> dict[str, Any]:
 
 
 def run(arguments: Namespace) -> dict[str, Any]:
-    return given(arguments, "seed", "chains", "draws", "tolerance", "max_steps", "n_jobs", "progress")
+    return given(arguments, *with_purpose(RUN))
 
 
 def add_table_output(parser: ArgumentParser, default: str = "text") -> Any:

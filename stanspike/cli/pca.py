@@ -18,7 +18,7 @@ def configure(parser: ArgumentParser) -> None:
     group.add_argument("--scale", action="store_true", help="divide each column by its standard deviation")
     group.add_argument("--no-center", action="store_false", dest="center")
     group.add_argument("--noise", choices=["common", "separate"], help="one noise variance, or one for each column")
-    options.add_checks(group)
+    options.add_declared(group, "checks")
     options.add_prior(parser)
     options.add_run(parser)
     options.add_output(parser, selection=False)

@@ -2,44 +2,31 @@
 
 import re
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from collections.abc import Collection
 from itertools import chain
 from typing import Any
 
-import stanspike as ss
-
 from ..runtime.errors import InputError
+from ..specification.options import BY_ROW, DECLARED, METHOD, RESPONSE, ROWS, VARIABLES, with_purpose
 from . import cohort, options, output, source
 
 
-def add_model(parser: ArgumentParser) -> None:
-    """The flags that define a regression."""
+def add_model(parser: ArgumentParser, only: Collection[str] = DECLARED) -> dict[str, Any]:
+    """The flags that define a regression, or ``only`` some of them. Returns their groups, by purpose."""
     source.configure(parser)
     cohort.configure(parser)
-    group = parser.add_argument_group("model")
-    group.add_argument(
+    groups = {purpose: parser.add_argument_group(purpose) for purpose in (RESPONSE, VARIABLES, ROWS, METHOD)}
+    groups[RESPONSE].add_argument(
         "--response", metavar="COLUMN", help="required, but for a formula or genotypes with one phenotype"
     )
-    group.add_argument(
-        "--family", help="gaussian (default), student, binomial, poisson, negative_binomial, quantile, cox or ordinal"
+    groups[RESPONSE].add_argument(
+        "--levels", type=options.names, metavar="A,B", help="for ordinal: the labels, lowest first"
     )
-    group.add_argument("--event", metavar="COLUMN", help="for cox: 1 for an event, 0 for a censored time")
-    group.add_argument("--levels", type=options.names, metavar="A,B", help="for ordinal: the labels, lowest first")
-    group.add_argument("--trials", metavar="COLUMN", help="for binomial, when the response counts successes")
-    group.add_argument("--quantile", type=float, help="for quantile (default: 0.5)")
-    group.add_argument("--method", help="gibbs (default), paper, exact, stan, coupled, skinny, midsize or full")
-    group.add_argument("--template", type=int, metavar="SIZE", help="for midsize (default: 100)")
-    group.add_argument("--runner", choices=["auto", "cmdstan", "stanli"], help="what runs Stan")
-    group.add_argument("--always", type=options.names, action="extend", metavar="A,B", help="columns in every model")
-    group.add_argument("--weights", metavar="COLUMN", help="how many times each row counts; not for a survey")
-    group.add_argument(
-        "--frequencies", action="store_true", help="repeated rows and whole weights are separate cases, not copies"
-    )
-    options.add_temperature(group)
-    group.add_argument("--offset", metavar="COLUMN", help="added to the linear predictor")
-    group.add_argument("--no-intercept", action="store_false", dest="intercept")
-    group.add_argument("--no-standardize", action="store_false", dest="standardize")
+    for purpose, group in groups.items():
+        options.add_declared(group, *(name for name in with_purpose(purpose) if name in only))
     options.add_prior(parser)
     options.add_run(parser)
+    return groups
 
 
 def _groups(flags: list[str]) -> dict[str, list[str]]:
@@ -60,82 +47,85 @@ def _ordered(response: Any, levels: list[str]) -> Any:
     return source.in_order(response, levels)
 
 
-def _settings(arguments: Namespace, frames: list[Any]) -> dict[str, Any]:
-    given = options.given(arguments, "family", "quantile", "method", "runner", "template", "always", "intercept")
-    given |= options.given(arguments, "standardize", "missing", "temperature", "background", "adjusted_for", "checks")
-    given |= options.given(arguments, "frequencies")
-    if getattr(arguments, "kinship", None):
-        given["kinship"] = source.read_kinship(arguments.kinship, frames)
-    return {"prior": options.prior(arguments), **given, **options.run(arguments)}
+def _options(arguments: Namespace, frames: list[Any]) -> dict[str, Any]:
+    """The options that the flags give. Those that name a column or a group are still as they were typed."""
+    given = options.given(arguments, *DECLARED)
+    if "kinship" in given:
+        given["kinship"] = source.read_kinship(given["kinship"], frames)
+    return given | {"prior": options.prior(arguments)}
 
 
 def model(arguments: Namespace) -> dict[str, Any]:
     """Read the table, and return the arguments of ``regress``."""
-    from ..frames.dataset import ROW_ARGUMENTS, WithMarkers
+    from ..frames.dataset import WithMarkers
     from ..genetics.genotypes import is_genotype_file
     from ..tables import matched
 
-    roles = options.given(arguments, "response", *ROW_ARGUMENTS)
+    roles = options.given(arguments, "response", *BY_ROW)
     groups = _groups(getattr(arguments, "groups", None) or [])
     if is_genotype_file(arguments.file):
         frame, aside, vectors = cohort.read(arguments, roles)
     else:
-        if "response" not in roles or options.given(arguments, *cohort.FLAGS):
-            raise InputError("A table needs --response; --phenotypes, --covariates and --region are for genotypes.")
-        frame, aside = source.read(arguments, [*roles.values(), *(arguments.always or []), *chain(*groups.values())])
-        roles = source.located(frame, roles)
-        frame, vectors = frame.drop(columns=list(roles.values())), {role: frame[name] for role, name in roles.items()}
-    arguments.always = arguments.always and matched(arguments.always, frame.columns)
-    given = {"y" if role == "response" else role: own for role, own in vectors.items()}
+        frame, aside, vectors = _read_table(arguments, roles, list(chain(*groups.values())))
+    y = vectors.pop("response")
     if arguments.levels:
-        given["y"] = _ordered(given["y"], arguments.levels)
+        y = _ordered(y, arguments.levels)
+    given = _options(arguments, [aside, frame]) | vectors
+    if arguments.always:
+        given["always"] = matched(arguments.always, frame.columns)
     if groups:
         given["groups"] = {name: matched(own, frame.columns) for name, own in groups.items()}
-    return {"X": WithMarkers(frame, aside), **given, **_settings(arguments, [aside, frame])}
+    return {"X": WithMarkers(frame, aside), "y": y} | given
+
+
+def _read_table(arguments: Namespace, roles: dict[str, str], grouped: list[str]) -> tuple[Any, Any, dict[str, Any]]:
+    """X, the columns that were kept out of it, and the column of each role."""
+    if "response" not in roles or options.given(arguments, *cohort.FLAGS):
+        raise InputError("A table needs --response; --phenotypes, --covariates and --region are for genotypes.")
+    frame, aside = source.read(arguments, [*roles.values(), *(arguments.always or []), *grouped])
+    roles = source.located(frame, roles)
+    vectors = {role: frame[name] for role, name in roles.items()}
+    return frame.drop(columns=list(roles.values())), aside, vectors
 
 
 def _with_formula(arguments: Namespace) -> Any:
-    from ..frames.dataset import ROW_ARGUMENTS, WithMarkers
+    from ..frames.dataset import WithMarkers
     from ..models.regression.formula import fit_formula
+    from ..specification.record import Specification
 
     if options.given(arguments, "response", "groups", *cohort.FLAGS):
         raise InputError(
             "--formula gives the response and the groups, and reads a table. Leave out the other flags for them."
         )
-    roles = options.given(arguments, *ROW_ARGUMENTS)
+    roles = options.given(arguments, *BY_ROW)
     words = re.findall(r"`([^`]*)`|([\w.]+)", arguments.formula)
     frame, aside = source.read(arguments, [*roles.values(), *(quoted or plain for quoted, plain in words)])
     roles = source.located(frame, roles)
     if arguments.levels:
-        name = source.require(
-            frame, [arguments.formula.partition("~")[0].strip(" `")], "--levels needs a plain response, and the formula"
-        )[0]
+        response = arguments.formula.partition("~")[0].strip(" `")
+        [name] = source.require(frame, [response], "--levels needs a plain response, and the formula")
         frame[name] = _ordered(frame[name], arguments.levels)
-    settings = roles | _settings(arguments, [aside, frame])
-    return fit_formula(arguments.formula, WithMarkers(frame, aside), arguments.heredity, settings, {})
+    specification = Specification.among(_options(arguments, [aside, frame]) | roles)
+    return fit_formula(specification, WithMarkers(frame, aside), {})
 
 
 def configure(parser: ArgumentParser) -> None:
-    add_model(parser)
-    group = parser.add_argument_group("terms")
-    group.add_argument("--formula", metavar="TEXT", help="such as 'y ~ dose * site + bs(age, df=4)'; run as Python")
-    group.add_argument(
-        "--heredity", action=BooleanOptionalAction, default=True, help="an interaction needs its parents"
-    )
+    group = add_model(parser)[VARIABLES]
+    group.add_argument("--heredity", action=BooleanOptionalAction, help="an interaction needs its parents (default)")
     group.add_argument(
         "--groups",
         action="append",
         metavar="NAME=A,B",
         help="columns that enter together, or one categorical column; repeat it",
     )
-    group = options.add_dependence(parser)
-    group.add_argument("--kinship", metavar="FILE", help="a matrix of the rows' relatedness, as text or .npy")
-    group.add_argument("--background", action="store_true", help="allow for small effects of all the columns")
-    group.add_argument("--sampling-weights", metavar="COLUMN", help="relative weights, as of a survey")
-    group.add_argument("--adjusted-for", type=int, metavar="K", help="K covariates were regressed out beforehand")
-    options.add_checks(group)
     options.add_output(parser)
 
 
 def run(arguments: Namespace) -> int:
-    return output.show_fit(_with_formula(arguments) if arguments.formula else ss.regress(**model(arguments)), arguments)
+    from ..models.regression.pipeline import fit_regression
+    from ..specification.record import Specification
+
+    if arguments.formula:
+        return output.show_fit(_with_formula(arguments), arguments)
+    given = model(arguments)
+    return output.show_fit(fit_regression(Specification.among(given), given["X"], given["y"]), arguments)

@@ -15,8 +15,6 @@ from . import cells
 from .labels import Name, labelled, refuse_reordered
 from .schema import Schema, as_table, from_polars
 
-#: The arguments of a regression, besides y, that have a value for each row and may name a column.
-ROW_ARGUMENTS = ("weights", "offset", "trials", "event", "clusters", "time", "sampling_weights")
 MISSING = ("raise", "drop", "mean")
 _ADVICE = " Use missing='drop' to leave such rows out, or missing='mean' to fill them in."
 

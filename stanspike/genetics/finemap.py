@@ -12,7 +12,6 @@ import pandas as pd
 
 from ..core.priors import Prior
 from ..frames.covariance import sample_size
-from ..models.shared.assembly import checked_prior
 from ..models.summary.regress_summary import Plan
 from ..results import saved
 from ..results.fit import Fit
@@ -24,6 +23,7 @@ from ..runtime.errors import InputError, check_count, without_warnings
 from ..runtime.files import PathLike
 from ..runtime.settings import Settings
 from ..runtime.threads import single_threaded_blas
+from ..specification.record import checked_prior
 from ..tables.matrix import read_matrix
 from .correlations import Matrix, Panel, Source
 from .genotypes import open_genotypes

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 import stanspike as ss
-from stanspike.models.regression import regress as regression
+from stanspike.models.regression import model, pipeline
 
 from .. import datasets
 from .common import markdown, timed
@@ -19,17 +19,17 @@ def _plain(X: np.ndarray, y: np.ndarray, **options: Any) -> tuple[float, float]:
     """The seconds of a fit without its checks, and of the checks within the same call."""
     spent = []
 
-    def watched(name: str) -> Any:
-        function = getattr(regression, name)
+    def watched(module: Any, name: str) -> Any:
+        function = getattr(module, name)
 
         def call(*arguments: Any) -> Any:
             result, seconds = timed(function, *arguments)
             spent.append(seconds)
             return result
 
-        return mock.patch.object(regression, name, call)
+        return mock.patch.object(module, name, call)
 
-    with watched("check"), watched("missing_dimensions"):
+    with watched(pipeline, "check"), watched(model, "missing_dimensions"):
         whole = timed(ss.regress, X, y, **options)[1]
     return whole - sum(spent), sum(spent)
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...runtime.compiled import Array
+from ...specification.remedies import Remedy
 from ..finding import Finding, Label, Picture
 from .evidence import Evidence
 from .inflation import Pairs
@@ -18,13 +19,16 @@ MOST_ENTRIES = 2**25
 TOLERATED = 0.05
 
 
+Ways = tuple[Remedy, ...]
+
+
 class Remedies(NamedTuple):
     """What the caller's arguments can do about each fault."""
 
-    clusters: Callable[[Any], str]  # given the label's name
-    series: Callable[[str], str]  # given the order's name
-    shape: Callable[[Array], str]  # given the variables at risk
-    spread: Callable[[float], str]  # given the factor
+    clusters: Callable[[Any], Ways]  # given the label's name
+    series: Callable[[str], Ways]  # given the order's name
+    shape: Callable[[Array], Ways]  # given the variables at risk
+    spread: Callable[[float], Ways]  # given the factor
 
 
 @dataclass
@@ -67,9 +71,9 @@ class Links:
         owners = self.owners[self.ends[at_risk].ravel()]
         return np.unique(owners[owners >= 0])
 
-    def failure(self, statistic: float, problem: str, at_risk: Array, advice: str, picture: Picture) -> Finding:
+    def failure(self, statistic: float, problem: str, at_risk: Array, remedies: Ways, picture: Picture) -> Finding:
         """The links with the least evidence come first."""
         ends = self.ends[at_risk][np.argsort(self.evidence.squared_z[at_risk], kind="stable")]
         variables = [*dict.fromkeys(self.names[k] for k in ends.ravel() if self.owners[k] >= 0)]
         edges = [(self.names[a], self.names[b]) for a, b in np.sort(ends)] if self.is_graph else []
-        return Finding(statistic, problem, variables, advice, picture, edges)
+        return Finding(statistic, problem, variables, remedies, picture, edges)

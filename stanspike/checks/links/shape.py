@@ -89,8 +89,8 @@ def tails(links: Links) -> Finding | None:
         f"The columns are far from normal: with their rows shuffled, chance alone gives about {excess:.2g} "
         f"{links.noun}s that are strong enough to list."
     )
-    advice = links.remedies.shape(links.variables(at_risk))
-    return links.failure(excess, problem, at_risk, advice, _scatter(links, int(odd.argmax())))
+    remedies = links.remedies.shape(links.variables(at_risk))
+    return links.failure(excess, problem, at_risk, remedies, _scatter(links, int(odd.argmax())))
 
 
 def influence(links: Links) -> Finding | None:
@@ -108,5 +108,5 @@ def influence(links: Links) -> Finding | None:
         f"A row or two carry {carried.sum()} of {len(carried)} {links.noun}s: that of {a!r} and {b!r} has next to no "
         f"evidence without {' and '.join(map(links.row_name, np.sort(e.rows[worst]).tolist()))}."
     )
-    advice = links.remedies.shape(links.variables(carried))
-    return links.failure(float(carried.sum()), problem, carried, advice, _scatter(links, worst))
+    remedies = links.remedies.shape(links.variables(carried))
+    return links.failure(float(carried.sum()), problem, carried, remedies, _scatter(links, worst))

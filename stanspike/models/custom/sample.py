@@ -14,8 +14,10 @@ from ...results.fit import Fit
 from ...runtime.compiled import Array
 from ...runtime.errors import InputError, check_choice, check_count, check_positive
 from ...runtime.settings import Settings
-from ..shared.assembly import Run, Solved, Units, Variables, assemble, checked_prior, selection_for
-from ..shared.engines import check_general_prior, solve_general
+from ...specification.compatibility import check_general_prior
+from ...specification.record import checked_prior
+from ..shared.assembly import Run, Solved, Units, Variables, assemble, selection_for
+from ..shared.engines import solve_general
 
 
 def sample(

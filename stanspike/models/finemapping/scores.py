@@ -11,6 +11,7 @@ from ...frames.covariance import ROUNDING
 from ...frames.dataset import Dataset
 from ...runtime.compiled import Array
 from ...runtime.errors import InputError, listing
+from ...specification.remedies import by_hand
 from .agreement import Agreement, reconcile
 from .set_aside import Signal, check_set_aside, find_signals
 from .shortcut import decompose
@@ -128,7 +129,7 @@ def _finding(agreement: Agreement, z: Array, study: Study, names: list[Any]) -> 
         agreement.statistic,
         "The z-scores and the correlations disagree by more than a model of their mismatch can allow for.",
         [names[j] for j in worst],
-        "Check the alleles, and use correlations from the study's own population.",
+        (by_hand("Check the alleles, and use correlations from the study's own population."),),
         Picture.of(agreement.expected, z, "z expected from the other variants", y_label="z"),
     )
 

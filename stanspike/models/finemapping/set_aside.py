@@ -9,6 +9,7 @@ from scipy.special import softmax
 
 from ...checks.finding import Finding
 from ...runtime.compiled import Array
+from ...specification.remedies import Remedy, by_hand
 from .agreement import Agreement
 
 _ASSOCIATED = 5.0  # |z|, a little under genome-wide significance
@@ -18,12 +19,17 @@ _WORTH_NAMING = 0.05  # of the evidence for the likeliest variant that the signa
 _EXCESS = 5.0  # by which |z| must pass what the kept variants imply, to be a signal of its own
 _LEAST_LEFT = 0.02  # of a variant's variance, so that a near-copy of one lead cannot seem to rival another
 
-_ADVICE = {
-    "outlier": "Check their alleles: where they are the wrong way round, change the sign of the effect and fit again.",
-    "ambiguous": "If the study and the panel are on one strand, use keep_ambiguous=True; or give allele frequencies.",
-    "duplicated": "Keep one row for each, in the statistics and in the panel.",
+#: By the reason for which the variants were set aside.
+_REMEDIES = {
+    "outlier": by_hand("Check their alleles: if they are the wrong way round, change the sign of the effect."),
+    "ambiguous": Remedy(
+        {"keep_ambiguous": True},
+        when="Or, if the study and the panel are on one strand",
+        by_hand="Give the allele frequencies.",
+    ),
+    "duplicated": by_hand("Keep one row for each, in the statistics and in the panel."),
+    "absent": by_hand("Use a panel or correlations that have them, with the study's alleles."),
 }
-_OTHER_ADVICE = "Use a panel or correlations that have them, with the study's alleles."
 
 
 @dataclass(frozen=True)
@@ -77,9 +83,9 @@ def check_set_aside(variants: pd.DataFrame, signals: list[Signal]) -> Finding:
     if not at_risk.any():
         return Finding(statistic)
     names = size[at_risk].sort_values(ascending=False).index
-    advice = dict.fromkeys(_ADVICE.get(status, _OTHER_ADVICE) for status in table.loc[names, "status"])
+    reasons = dict.fromkeys(status if status in _REMEDIES else "absent" for status in table.loc[names, "status"])
     problem = "Variants were set aside whose association those kept may not explain, so a set may lack its effect."
-    return Finding(statistic, problem, names.tolist(), " ".join(advice))
+    return Finding(statistic, problem, names.tolist(), tuple(_REMEDIES[reason] for reason in reasons))
 
 
 def _members(table: pd.DataFrame, signal: Signal) -> pd.Series:

@@ -6,56 +6,61 @@ import numpy as np
 
 from ...checks import led_by
 from ...checks.collinear import Columns, collinear
-from ...checks.finding import TEMPER, Finding, Label
+from ...checks.finding import Finding, Label
 from ...checks.links import check_links
-from ...checks.links.case import MOST_ENTRIES, Links, Remedies
+from ...checks.links.case import MOST_ENTRIES, Links, Remedies, Ways
 from ...checks.links.evidence import Evidence, evenly, examine, standard_columns
 from ...core.design import Design
 from ...frames.dataset import Dataset, dense_columns
 from ...frames.ordered import split_ordered
 from ...runtime.compiled import Array
-from ..regression.checking import labels_and_dates
+from ...specification.remedies import NAME_THE_ORDER, TEMPER, Remedy, by_hand, use
+from ..shared.markers import labels_and_dates
 from .rows import SharedRows, Treatment
 
 _MOST_NEIGHBOURS = 60
-_UNPROVEN = "Treat those edges as unproven."
+_UNPROVEN = by_hand("Treat those edges as unproven.")
+_SCORES = use(normal_scores=True)
 
 
 def _remedies(data: Dataset, rows: SharedRows, asked: Treatment) -> Remedies:
     design, gaussian = rows.design, asked.family == "gaussian"
     sample = evenly(np.flatnonzero(design.usable), 50)
 
-    def clusters(name: Any) -> str:
+    def clusters(name: Any) -> Ways:
         if "clusters" in data.vectors:
-            return f"Only one label can mark clusters. {_UNPROVEN} Or subtract each column's means by {name!r}."
-        return f"Use clusters={name!r}."
+            subtract = by_hand(f"Or subtract each column's means by {name!r}.")
+            return by_hand("Only one label can mark clusters."), _UNPROVEN, subtract
+        return (use(clusters=name),)
 
-    def series(name: str) -> str:
+    def series(name: str) -> Ways:
         if name == "time":
-            return f"The rows have more memory than an AR(1) series. {spread(1)}"
+            return by_hand("The rows have more memory than an AR(1) series."), *spread(1)
         if name == "row":
-            return "Give the rows' times or order as time=. If they are groups, not a series, use clusters=."
-        return f"Use time={name!r}."
+            return NAME_THE_ORDER
+        return (use(time=name),)
 
-    def shape(variables: Array, scores: str = "Use normal_scores=True.") -> str:
+    def shape(variables: Array, scores: Remedy = _SCORES) -> Ways:
         """From the values as they were given: whitening hides their ties."""
         if not gaussian:
-            return _UNPROVEN
+            return (_UNPROVEN,)
         if split_ordered(data):
-            return "Use ordered='scores'."
+            return (use(ordered="scores"),)
         columns = dense_columns(data.values, sample).T
         if all(len(np.unique(own)) == 2 for own in columns):
-            return "Use family='binomial'."
+            return (use(family="binomial"),)
         if np.median(np.mean(columns == columns.min(axis=1, keepdims=True), axis=1)) > 0.5:
-            return "Most values are zero. Mark those that are not, as by Z > 0, and use family='binomial'."
+            return (
+                Remedy({"family": "binomial"}, by_hand="Most values are zero. Mark those that are not, as by Z > 0."),
+            )
         tied = all(np.mean(own == np.median(own)) > 0.5 for own in dense_columns(data.values, variables[:50]).T)
-        return _UNPROVEN if asked.normal_scores or tied else scores
+        return (_UNPROVEN if asked.normal_scores or tied else scores,)
 
-    def spread(factor: float) -> str:
+    def spread(factor: float) -> Ways:
         if asked.temperature is None and gaussian:
             heavy = np.mean(standard_columns(design, sample) ** 4) > 4.5 and not asked.normal_scores and factor > 1
-            return shape(sample, "Use normal_scores=True and temperature='auto'.") if heavy else TEMPER
-        return f"Use temperature={rows.temperature * factor:.3g}." if factor > 1 else _UNPROVEN
+            return shape(sample, use(normal_scores=True, temperature="auto")) if heavy else (TEMPER,)
+        return (use(temperature=float(f"{rows.temperature * factor:.3g}")) if factor > 1 else _UNPROVEN,)
 
     return Remedies(clusters, series, shape, spread)
 

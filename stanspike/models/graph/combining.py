@@ -9,7 +9,7 @@ from ...results.graph import Graph
 from ...results.verdict import Verdict
 from ...runtime.compiled import Array
 from ...runtime.errors import listing
-from ..shared.engines import VARIATIONAL
+from ...specification.compatibility import VARIATIONAL
 from .nodes import DRAWS_KEPT, Job, Node
 
 _NOT_RUN = "The run was interrupted before this node."

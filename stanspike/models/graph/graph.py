@@ -17,8 +17,9 @@ from ...runtime.errors import InputError, check_choice, check_count, listing
 from ...runtime.files import PathLike
 from ...runtime.settings import Settings
 from ...runtime.threads import single_threaded_blas
-from ..shared.assembly import checked_prior, named_prior
-from ..shared.engines import method_options
+from ...specification.compatibility import check_general_prior, check_method, method_options
+from ...specification.record import checked_prior
+from ..shared.assembly import named_prior
 from .checking import check_graph
 from .combining import combine
 from .nodes import CODEC, Job
@@ -106,6 +107,9 @@ def graph(
         raise InputError("normal_scores and family='binomial' need the data, not a covariance matrix.")
     if cov is not None and (clusters is not None or time is not None or temperature == "auto"):
         raise InputError("clusters, time and temperature='auto' need the data, not a covariance matrix.")
+    check_method(family, method)
+    if family != "gaussian":
+        check_general_prior(checked_prior(prior), f"family={family!r}")
     if normal_scores and family != "gaussian":
         raise InputError("normal_scores is for the Gaussian family.")
     if check_choice("ordered", ordered, ("indicators", "scores")) == "scores" and Z is not None:

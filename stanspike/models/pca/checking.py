@@ -14,17 +14,20 @@ from ...core.spikes import SpikedData
 from ...frames.dataset import Dataset
 from ...results.components import Components
 from ...runtime.compiled import Array
-from ..regression.checking import labels_and_dates
+from ...specification.remedies import Wanted, by_hand, use
+from ..shared.markers import labels_and_dates
 
 _MOST_COLUMNS = 256  # of those in a component, and as many others
 
 
 def _remedies(n: float) -> Remedies:
     return Remedies(
-        clusters=lambda name: f"Subtract each column's means by {name!r}, or analyse those means alone.",
-        series=lambda _: "Analyse the changes from row to row; or, if the rows are groups, subtract their means.",
-        shape=lambda _: "Look at the outlying rows, or transform those columns by logs or ranks.",
-        spread=lambda factor: f"Give their covariance as cov=, with n={n / factor:.0f}.",
+        clusters=lambda name: (by_hand(f"Subtract each column's means by {name!r}, or analyse those means alone."),),
+        series=lambda _: (
+            by_hand("Analyse the changes from row to row; or, if the rows are groups, subtract their means."),
+        ),
+        shape=lambda _: (by_hand("Look at the outlying rows, or transform those columns by logs or ranks."),),
+        spread=lambda factor: (use(cov=Wanted("their covariance"), n=round(n / factor)),),
     )
 
 
@@ -71,6 +74,6 @@ def check_components(
     loadings = result.loadings.to_numpy()
     found = check_links(_links(table, original, pip, loadings)) if original.rows else {}
     if not separate:
-        advice = "Use noise='separate'" + ("." if result.method == "spiked" else " with method='spiked'.")
-        found = {"noise": unequal_noise(data, pip, loadings, table.schema.names, advice)} | found
+        remedy = use(noise="separate") if result.method == "spiked" else use(noise="separate", method="spiked")
+        found = {"noise": unequal_noise(data, pip, loadings, table.schema.names, remedy)} | found
     return led_by("collinear", constant_sum(original, table.schema.names, (pip > 0.5).any(axis=1)), found)

@@ -17,8 +17,9 @@ from ...results.components import Components
 from ...runtime.errors import InputError, check_choice, check_count
 from ...runtime.settings import Settings
 from ...runtime.threads import single_threaded_blas
-from ..shared.assembly import checked_prior, selection_for
-from ..shared.engines import VARIATIONAL
+from ...specification.compatibility import VARIATIONAL
+from ...specification.record import checked_prior
+from ..shared.assembly import selection_for
 from .assembly import assemble
 from .by_regression import by_regression
 from .checking import check_components

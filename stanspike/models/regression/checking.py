@@ -2,64 +2,67 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from ...checks import run_checks
-from ...checks.finding import Case, Finding, Label
-from ...frames import cells
-from ...frames.dataset import Dataset
-from ...frames.structure import coded, read_times
+from ...checks.finding import Case, Finding
 from ...runtime.compiled import Array
-from ...runtime.errors import InputError
+from ...specification.record import Specification
+from ...specification.remedies import offered
 from ..shared.assembly import Solved
+from ..shared.markers import is_nested, labels_and_dates
+from .model import Model
 from .responses import Regression
-from .rows import DEPENDENCE, DEPENDENT_FAMILIES, Rows
-from .terms import Termwise
-
-_MOST_LABELS = 30
+from .rows import Rows
 
 
-def labels_and_dates(
-    data: Dataset, clusters: Array | None, termwise: Termwise | None
-) -> tuple[list[Label], dict[str, Array]]:
-    """Columns that might mark clusters, and the order of the rows by any column of dates."""
-    labels, orders = [], {}
-    for name, series in list(data.markers.items())[:_MOST_LABELS]:
-        used = name in data.schema.columns or (termwise is not None and name in termwise.grouping.sources)
-        if not used and cells.classify(series[:200]) == "date":
-            try:
-                times = read_times(series, str(name))[0]
-            except InputError:
-                continue
-            if len(np.unique(times)) == len(times):
-                orders[str(name)] = np.argsort(times)
-                continue
-        codes, levels = coded(series)
-        codes = np.where(codes < 0, len(levels) + np.cumsum(codes < 0) - 1, codes)
-        sizes = np.bincount(codes)
-        whole = cells.is_plain_number(series.dtype)
-        if used and whole and (sizes.max() > len(codes) / 5 or np.median(sizes) < 3):
-            continue  # whole numbers that do not look like labels
-        if 2 <= len(sizes) <= 0.9 * len(codes) and not _nested(clusters, codes):
-            own = data.schema.locate([name] * (name in data.schema.columns), "label")
-            labels.append(Label(name, codes, own if termwise is None else termwise.columns_from(name, own)))
-    return labels, orders
+def check(specification: Specification, model: Model, solved: Solved) -> dict[str, Finding] | None:
+    """By check, with only such remedies as the specification can take; None if the fit is not to be checked."""
+    if not (specification.checks and solved.posterior.finished):
+        return None
+    case = _case(specification, model, solved)
+    findings = {}
+    for name, finding in (model.findings | run_checks(case)).items():
+        variables = list(dict.fromkeys(map(case.variable_name, finding.variables)))
+        findings[name] = replace(finding, variables=variables).with_remedies(offered(finding.remedies, specification))
+    return findings
 
 
-def _nested(clusters: Array | None, codes: Array) -> bool:
-    """Whether each label lies within one of the clusters, which then allow for it."""
-    return clusters is not None and len(pd.unique(clusters * (codes.max() + 1) + codes)) == codes.max() + 1
-
-
-def subspace_finding(r: Regression, stated: int) -> Finding:
-    if r.lost <= stated:
-        return Finding(0.0)
-    problem = (
-        f"X and y lie in one subspace of {r.design.rows - r.intercept - r.lost} dimensions, as if {r.lost} covariates "
-        f"had been regressed out or rows repeated. The fit has assumed k = {r.lost}."
+def _case(specification: Specification, model: Model, solved: Solved) -> Case:
+    assert solved.training is not None
+    data = model.table.data
+    rows = model.table.rows
+    termwise = model.termwise
+    names = data.schema.names if termwise is None else termwise.column_names
+    clusters = None if rows.layout is None else rows.layout.codes
+    labels, orders = labels_and_dates(data, clusters, termwise)
+    if rows.layout is not None and rows.layout.times is not None:
+        orders = {"time": rows.layout.order}
+    return Case(
+        specification=specification,
+        working=solved.working(),
+        design=model.regression.design,
+        y=solved.training.y,
+        row_name=rows.name,
+        variable_name=names.__getitem__,
+        labels=labels,
+        orders=orders,
+        rigid=_can_be_overdispersed(model.regression),
+        weights=rows.weights,
+        event=solved.training.event,
+        circumstances=_circumstances(rows),
+        copies_allowed_for=_copies_allowed_for(rows, solved.training.y),
     )
-    return Finding(float(r.lost), problem, (), f"If that is right, confirm it with adjusted_for={r.lost}.")
+
+
+def _can_be_overdispersed(regression: Regression) -> bool:
+    """Counts can vary more than their mean allows. A single trial cannot."""
+    if not regression.family.rigid:
+        return False
+    if "trials" not in regression.family.options:
+        return True
+    trials = regression.rows.trials
+    return trials is not None and bool(trials.max() > 1)
 
 
 def _circumstances(rows: Rows) -> list[Array]:
@@ -74,38 +77,4 @@ def _copies_allowed_for(rows: Rows, y: Array) -> bool:
     """A design-based variance lets a cluster's rows be anything. A cluster's level serves if it has one response."""
     if rows.layout is None or rows.layout.codes is None:
         return False
-    return rows.relative is not None or _nested(pd.factorize(y)[0], rows.layout.codes)
-
-
-def check(
-    r: Regression, data: Dataset, solved: Solved, given: set[str], termwise: Termwise | None, temperature: float
-) -> dict[str, Finding]:
-    """``temperature`` is the one that the user set, or 1."""
-    names = data.schema.names if termwise is None else termwise.column_names
-    rows = r.rows
-    layout = rows.layout
-    labels, orders = labels_and_dates(data, None if layout is None else layout.codes, termwise)
-    assert solved.training is not None
-    case = Case(
-        solved.working(),
-        r.design,
-        solved.training.y,
-        r.family.name,
-        given,
-        row_name=lambda position: cells.place(rows.y, position),
-        variable_name=lambda j: names[j],
-        labels=labels,
-        orders={"time": layout.order} if layout is not None and "time" in given else orders,
-        rigid=r.family.rigid
-        and ("trials" not in r.family.options or (rows.trials is not None and rows.trials.max() > 1)),
-        weights=rows.weights,
-        takes_dependence=r.family.name in DEPENDENT_FAMILIES or rows.relative is not None,
-        frequencies="frequencies" in given,
-        event=solved.training.event,
-        circumstances=_circumstances(rows),
-        copies_allowed_for=_copies_allowed_for(rows, solved.training.y),
-        whitened=rows.relative is None and bool(given & DEPENDENCE),
-        temperature=temperature,
-    )
-    found = run_checks(case).items()
-    return {name: replace(own, variables=[*dict.fromkeys(names[j] for j in own.variables)]) for name, own in found}
+    return rows.relative is not None or is_nested(rows.layout.codes, within=pd.factorize(y)[0])

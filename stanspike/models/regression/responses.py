@@ -22,7 +22,7 @@ from ...runtime.compiled import Array
 from ...runtime.errors import InputError, check_choice
 from ...runtime.settings import Settings
 from ..shared.assembly import Solved, Units
-from ..shared.engines import check_general_prior, solve_general, solve_linear
+from ..shared.engines import solve_general, solve_linear
 from .rows import Rows
 
 
@@ -51,7 +51,6 @@ class Regression:
 
     def observe(self, temperature: float = 1.0) -> Observed:
         family, rows, noise = self.family, self.rows, self.prior.noise_variance
-        check_general_prior(self.prior, f"family={family.name!r}", "noise_variance" in family.options)
         weights = self.weights / temperature
         return family.observe(
             Given(rows.y, weights, self.offset, rows.trials, self.intercept, noise, rows.event, rows.weights)
@@ -149,8 +148,6 @@ def add_intercept(posterior: Posterior, n: Array | float, settings: Settings) ->
 
 def solve_family(r: Regression, method: str, settings: Settings, temperature: float = 1.0, **options: Any) -> Solved:
     design, family, prior = r.design.tempered(temperature), r.family, r.prior
-    has_stan = bool(family.stan_code or family.stan_program)
-    check_choice(f"For family={family.name!r}, method", method, ["gibbs", "paper"] + ["stan"] * has_stan)
     observed, weights = r.observe(temperature), r.weights / temperature
     offset, y = r.offset / observed.unit, observed.data[: design.rows]
     target = RowTarget(design, family, observed, weights, offset, r.intercept)

@@ -1,7 +1,6 @@
-"""What a regression is told about each row, checked; and the combinations of arguments that are refused."""
+"""What a regression is told about each row, checked."""
 
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -14,26 +13,8 @@ from ...likelihoods.base import counts
 from ...runtime.compiled import Array
 from ...runtime.errors import InputError
 
-DEPENDENCE = {"clusters", "time", "kinship", "background"}  # the arguments that make rows share noise
-DEPENDENT_FAMILIES = ("gaussian", "student", "binomial", "poisson", "negative_binomial")
-_FAMILIES = {
-    **dict.fromkeys(("clusters", "time"), DEPENDENT_FAMILIES),
-    **dict.fromkeys(("kinship", "background", "adjusted_for"), ("gaussian",)),
-}
-_EXCLUSIVE = ("weights", "sampling_weights", "clusters", "time", "kinship", "background", "adjusted_for")
-_TOGETHER = [("clusters", "time"), ("sampling_weights", "clusters"), ("weights", "adjusted_for")]
-
-
-def check_combination(given: set[str], family: str) -> None:
-    for name in sorted(given & _FAMILIES.keys()):
-        if family not in _FAMILIES[name] and not (name == "clusters" and "sampling_weights" in given):
-            raise InputError(
-                f"{name} is not supported for family={family!r}, only for {', '.join(_FAMILIES[name])}."
-                + " Add sampling_weights=1 for a design-based allowance, which any family takes." * (name == "clusters")
-            )
-    for pair in combinations([name for name in _EXCLUSIVE if name in given], 2):
-        if pair not in _TOGETHER:
-            raise InputError("{} and {} cannot be used together.".format(*pair))
+_FEWEST_OBSERVATIONS = 2  # from which a variance can be had
+_FEWEST_EFFECTIVE_ROWS = 3  # and a sandwich variance
 
 
 @dataclass
@@ -50,28 +31,19 @@ class Rows:
 
     @classmethod
     def of(cls, data: Dataset) -> "Rows":
-        trials = counts(data.vectors["trials"], "trials") if "trials" in data.vectors else None
-        rows = cls(
-            data.vectors["y"],
-            _weights(data, "weights"),
-            data.numbers("offset"),
-            trials,
-            event=data.vectors.get("event"),
-        )
-        if (relative := _weights(data, "sampling_weights")) is not None:
-            relative /= relative.max()
-            rows.relative = relative * relative.sum() / (relative @ relative)
-        if rows.weights is not None and rows.weights.sum() < 2:
-            raise InputError(
-                f"weights sum to {rows.weights.sum():g}, which is less than two observations. A weight counts its row "
-                "that many times; pass relative weights as sampling_weights=."
-            )
-        if rows.relative is not None and rows.relative.sum() < 3:
-            raise InputError("sampling_weights put nearly all the weight on one or two rows.")
+        rows = cls(data.vectors["y"], event=data.vectors.get("event"))
+        if "trials" in data.vectors:
+            rows.trials = counts(data.vectors["trials"], "trials")
+        rows.weights = _counting_weights(data)
+        rows.offset = data.numbers("offset")
+        rows.relative = _relative_weights(data)
         if rows.multiplicity is not None and not rows.multiplicity.any():
             raise InputError("trials is 0 in every row that has any weight.")
         rows.layout, rows.labels, rows.clock = read_layout(data, singletons=rows.relative is not None)
         return rows
+
+    def name(self, position: int) -> str:
+        return cells.place(self.y, position)
 
     @property
     def scaling(self) -> Array | None:
@@ -81,12 +53,16 @@ class Rows:
     @property
     def multiplicity(self) -> Array | None:
         """How many observations each row stands for; None if one each."""
-        return self.scaling if self.trials is None else self.trials * (1 if self.scaling is None else self.scaling)
+        if self.trials is None:
+            return self.scaling
+        if self.scaling is None:
+            return self.trials
+        return self.trials * self.scaling
 
 
 def read_layout(data: Dataset, singletons: bool = False) -> tuple[Layout | None, list[str] | None, str | None]:
     """Where the rows lie, the clusters' labels and the times' clock. With ``singletons``, no two need share a label."""
-    codes = times = labels = clock = None
+    codes = labels = times = clock = None
     if "clusters" in data.vectors:
         codes, labels = coded(data.vectors["clusters"])
         if len(labels) < 2:
@@ -94,24 +70,59 @@ def read_layout(data: Dataset, singletons: bool = False) -> tuple[Layout | None,
         if len(labels) == len(codes) and not singletons:
             raise InputError("clusters has a different label in every row, so no rows share one.")
     if "time" in data.vectors:
-        times, clock = read_times(series := data.vectors["time"], "time")
-        layout = Layout(codes, times)
-        for k in np.flatnonzero(layout.gaps == 0)[:1]:
-            a, b = layout.order[k - 1 : k + 1]
-            advice = " If there are several series, label them with clusters=." * (codes is None)
-            raise InputError(
-                f"time is {cells.label(series.iloc[a])} in both {cells.place(series, a)} and "
-                f"{cells.place(series, b)} of one series.{advice}"
-            )
-    return None if codes is None and times is None else Layout.of(codes, times), labels, clock
+        times, clock = read_times(data.vectors["time"], "time")
+        _refuse_repeated_times(Layout(codes, times), data.vectors["time"])
+    if codes is None and times is None:
+        return None, None, None
+    return Layout.of(codes, times), labels, clock
+
+
+def _refuse_repeated_times(layout: Layout, series: pd.Series) -> None:
+    repeated = layout.gaps == 0
+    if not repeated.any():
+        return
+    earlier = layout.order[repeated.argmax() - 1]
+    later = layout.order[repeated.argmax()]
+    message = (
+        f"time is {cells.label(series.iloc[earlier])} in both {cells.place(series, earlier)} and "
+        f"{cells.place(series, later)} of one series."
+    )
+    if layout.codes is None:
+        message += " If there are several series, label them with clusters=."
+    raise InputError(message)
+
+
+def _counting_weights(data: Dataset) -> Array | None:
+    weights = _weights(data, "weights")
+    if weights is not None and weights.sum() < _FEWEST_OBSERVATIONS:
+        raise InputError(
+            f"weights sum to {weights.sum():g}, which is less than two observations. A weight counts its row "
+            "that many times; pass relative weights as sampling_weights=."
+        )
+    return weights
+
+
+def _relative_weights(data: Dataset) -> Array | None:
+    """Scaled to sum to Kish's effective number of rows, (Σw)² / Σw²."""
+    weights = _weights(data, "sampling_weights")
+    if weights is None:
+        return None
+    weights /= weights.max()  # so that their squares cannot overflow
+    relative = weights * weights.sum() / (weights @ weights)
+    if relative.sum() < _FEWEST_EFFECTIVE_ROWS:
+        raise InputError("sampling_weights put nearly all the weight on one or two rows.")
+    return relative
 
 
 def _weights(data: Dataset, name: str) -> Array | None:
+    """A checked copy, or None if there are none."""
     weights = data.numbers(name)
     if weights is None:
         return None
-    for position in np.flatnonzero(weights < 0)[:1]:
-        raise InputError(f"{name} is negative in {cells.place(data.vectors[name], position)}.")
-    if (weights > 0).sum() < 2:
-        raise InputError(f"{name} are positive in {(weights > 0).sum()} rows, which is less than two observations.")
+    negative = weights < 0
+    if negative.any():
+        raise InputError(f"{name} is negative in {cells.place(data.vectors[name], int(negative.argmax()))}.")
+    positive = (weights > 0).sum()
+    if positive < _FEWEST_OBSERVATIONS:
+        raise InputError(f"{name} are positive in {positive} rows, which is less than two observations.")
     return np.array(weights)

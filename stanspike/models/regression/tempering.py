@@ -1,88 +1,187 @@
-"""Choose the temperature at which a posterior is as wide as the estimate's real sampling variation."""
+"""Choose the temperature at which a posterior is as wide as the estimate's real sampling variation.
 
-from collections.abc import Callable
-from dataclasses import replace
+Matching a power of the likelihood to the sandwich variance follows Royall and Tsou (2003). The limits here were tuned
+on the cases of validation/misfits.py, and the study "honesty" holds them.
+"""
+
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...checks.working import Working
+from ...runtime.compiled import Array
 from ...runtime.settings import Settings
-from ..shared.assembly import Solved
+from ...specification.record import Specification
+from ..shared.assembly import Solved, locate_template
+from .model import Model, Solver
 from .responses import Regression
 
+_MOST_FITS = 8  # trials included
+_MOST_TRIALS = 5
+_TRIAL_TOLERANCE = 0.05  # a trial need only find the clear effects
+_TRIAL_STEPS = 3_000_000
+_FIRST_TRIAL_MOVE = 0.7  # in log T. A first trial that moves T less than twofold is followed by the real fit
+_TRIAL_MOVE = 0.15  # and a later one, if it moves T by less than about a sixth
+_CLOSE_ENOUGH = 1.15  # the real fit stands unless it asks for a T this many times higher
+_FEWEST_ROWS = 3  # that the tempered data must still be worth
+_LEAST_FOR_QUANTILES = 1e-6  # a quantile's ℓ has no natural scale, so its T may fall below 1
 
-def _first_guess(r: Regression) -> float:
-    """For counts, Pearson's dispersion with no variables. A trial at 1 could crawl through huge models."""
-    if not r.family.rigid or r.rows.layout is not None:
-        return 1.0
-    observed, one = r.observe(), np.ones(1)
-    eta = r.offset + observed.start
-    score, information = r.family.score(eta, observed.data, r.weights, one), r.family.information(eta, observed.y, one)
-    counts = 1 if r.rows.weights is None else np.maximum(r.rows.weights, 1e-300)
-    return max(float((score**2 / counts).sum() / (information @ r.weights)), 1.0)
+_INFLATED = 1.25  # a sandwich variance this many times the model's can undo a variable's evidence
+_WORTH_RAISING = 1.05  # a smaller factor is within the noise of a trial
+_NEAR_ONE = 0.5  # in the log of the typical ratio. Further out, single variables are not yet worth heeding
+_PATIENT_TRIALS = 2  # after these, they are heeded however far out it is
+_HARMLESS_SQUARED_Z = 3  # a variable with this z² is not reported
+_HARMLESS_SHARE = 0.6  # of the z² that a term needs to be reported, as a term pays less for each of its columns
+_FOR_FRAGILE = 1.5  # the step in T while some variable rests on a few rows
+
+_MOST_RAISES = 2  # of the temperature of a fit that did not ask for calibration
+_OVERSTATED = 1.08  # the typical ratio that calls for one, beyond two of its standard errors
+_CLEAR_EFFECT = 0.9  # the probability above which a variable's draws get their own sandwich variance
 
 
-def _for_variables(w: Working) -> float:
-    """The factor that would take the doubt out of each reported variable whose evidence fails the sandwich."""
-    ratio = w.ratio.cautious
-    undone = w.free & (ratio > 1.25) & (w.squared_z < w.needs(w.bar) * ratio)
-    harmless = np.where(w.fitted_freedom > 0, w.needs(3), 0.6 * w.bar)  # a term pays less for each column
-    return float(np.minimum(ratio, w.squared_z / harmless)[undone].max(initial=1.5 * w.fragile.any()))
+@dataclass(frozen=True)
+class _Runs:
+    """The two ways to sample the model at a temperature."""
+
+    solver: Solver
+    method: str
+    settings: Settings
+    options: dict[str, Any]
+
+    def full(self, temperature: float) -> Solved:
+        return self.solver(self.method, self.settings, temperature, **self.options)
+
+    def trial(self, temperature: float) -> Solved:
+        brief = replace(
+            self.settings, chains=2, draws=None, tolerance=_TRIAL_TOLERANCE, max_steps=_TRIAL_STEPS, progress=False
+        )
+        return self.solver("gibbs", brief, temperature)
 
 
-def calibrated(
-    r: Regression, solve: Callable[..., Solved], method: str, settings: Settings, options: dict[str, Any]
-) -> tuple[Solved, float]:
-    """Short trials raise or lower T until the sandwich variance of a typical column equals the posterior's, and no
-    reported variable depends on the difference. The clear effects' draws then get their own sandwich variance.
-    """
-    brief = replace(settings, chains=2, draws=None, tolerance=0.05, max_steps=3_000_000, progress=False)
-    least, most = 1e-6 if r.family.name == "quantile" else 1.0, max((r.design.n - r.lost) / 3, 1.0)
-    most = np.inf if r.family.rigid else most
-    temperature, trial = _first_guess(r), True
-    for attempt in range(8):
-        solved = solve("gibbs", brief, temperature) if trial else solve(method, settings, temperature, **options)
-        if not solved.posterior.finished:
-            return solved, temperature
-        working = solved.working()
-        if (factor := _for_variables(working)) > 1.05 and abs(np.log(working.pooled_ratio)) < 0.5 + (attempt > 1) * 9:
-            least = temperature * factor
-        wanted = float(np.clip(temperature * working.pooled_ratio, min(least, most), most))
-        if not trial and (wanted < 1.15 * temperature or attempt == 7):
-            break
-        trial = trial and attempt < 4 and abs(np.log(wanted / temperature)) > (0.7 if attempt == 0 else 0.15)
-        temperature = wanted
-    _stretch(solved)
+def sample_tempered(specification: Specification, model: Model, solver: Solver) -> tuple[Solved, float]:
+    """The posterior, and the temperature that it has: the user's, or one chosen from the sandwich variance."""
+    options = locate_template(specification.method_options, model.table.data.schema)
+    runs = _Runs(solver, specification.method, specification.settings, options)
+    if specification.calibrates:
+        solved, temperature = _calibrated(model.regression, runs)
+    elif specification.temperature is not None:
+        return runs.full(float(specification.temperature)), float(specification.temperature)
+    elif model.regression.family.concave or specification.shares_noise:
+        return runs.full(1.0), 1.0
+    else:
+        solved, temperature = _guarded(runs)
+    if temperature != 1:
+        solved.posterior.note(f"The temperature was set to {temperature:.3g}, from the sandwich variance.")
     return solved, temperature
 
 
-def guarded(
-    solve: Callable[..., Solved], method: str, settings: Settings, options: dict[str, Any]
-) -> tuple[Solved, float]:
-    """T = 1, unless the fit shows that it overstates the evidence; then a little more, at most twice.
+def _calibrated(regression: Regression, runs: _Runs) -> tuple[Solved, float]:
+    """Short trials raise or lower T until the sandwich variance of a typical column equals the posterior's, and no
+    reported variable depends on the difference. The clear effects' draws then get their own sandwich variance.
+    """
+    least, most = _limits(regression)
+    temperature = _first_guess(regression)
+    on_trial = True
+    for count in range(1, _MOST_FITS + 1):
+        solved = runs.trial(temperature) if on_trial else runs.full(temperature)
+        if not solved.posterior.finished:
+            return solved, temperature
+        working = solved.working()
+        factor = _factor_for_variables(working)
+        heeded = abs(np.log(working.pooled_ratio)) < _NEAR_ONE or count > _PATIENT_TRIALS
+        if factor > _WORTH_RAISING and heeded:
+            least = temperature * factor
+        wanted = float(np.clip(temperature * working.pooled_ratio, min(least, most), most))
+        if not on_trial and (wanted < _CLOSE_ENOUGH * temperature or count == _MOST_FITS):
+            break
+        large_move = _FIRST_TRIAL_MOVE if count == 1 else _TRIAL_MOVE
+        if count >= _MOST_TRIALS or abs(np.log(wanted / temperature)) <= large_move:
+            on_trial = False
+        temperature = wanted
+    _stretch_clear_effects(solved)
+    return solved, temperature
+
+
+def _limits(regression: Regression) -> tuple[float, float]:
+    """The lowest and highest T. Counts have no highest, since one row of them can hold any amount of information."""
+    least = _LEAST_FOR_QUANTILES if regression.family.name == "quantile" else 1.0
+    if regression.family.rigid:
+        return least, np.inf
+    return least, max((regression.design.n - regression.lost) / _FEWEST_ROWS, 1.0)
+
+
+def _first_guess(regression: Regression) -> float:
+    """For counts, Pearson's dispersion with no variables. A trial at 1 could crawl through huge models."""
+    family = regression.family
+    if not family.rigid or regression.rows.layout is not None:
+        return 1.0
+    observed = regression.observe()
+    no_parameters = np.ones(1)
+    eta = regression.offset + observed.start
+    score = family.score(eta, observed.data, regression.weights, no_parameters)
+    information = family.information(eta, observed.y, no_parameters)
+    squares = score**2
+    if regression.rows.weights is not None:
+        squares = squares / np.maximum(regression.rows.weights, 1e-300)
+    return max(float(squares.sum() / (information @ regression.weights)), 1.0)
+
+
+def _factor_for_variables(working: Working) -> float:
+    """The factor in T that would take the doubt out of each reported variable whose evidence fails the sandwich.
+
+    That is its own ratio of variances, or less if less would already keep it from being reported.
+    """
+    ratio = working.ratio.cautious
+    undone = working.free & (ratio > _INFLATED) & (working.squared_z < working.needs(working.bar) * ratio)
+    harmless = np.where(working.fitted_freedom > 0, working.needs(_HARMLESS_SQUARED_Z), _HARMLESS_SHARE * working.bar)
+    factors = np.minimum(ratio, working.squared_z / harmless)[undone]
+    least = _FOR_FRAGILE if working.fragile.any() else 0.0
+    return float(factors.max(initial=least))
+
+
+def _guarded(runs: _Runs) -> tuple[Solved, float]:
+    """T = 1, unless the fit shows that it overstates the evidence; then a little more.
 
     Student's likelihood does so where the noise is skewed or unequal, or is normal but for a few typos.
     """
     temperature = 1.0
-    for last in (False, False, True):
-        solved = solve(method, settings, temperature, **options)
-        if last or not solved.posterior.finished:
+    solved = runs.full(temperature)
+    for _ in range(_MOST_RAISES):
+        if not solved.posterior.finished:
             break
-        w = solved.working()
-        factor = max(w.pooled_ratio * (w.pooled_ratio > 1.08 + 2 / np.sqrt(w.dof)), 1.5 * w.fragile.any())
-        if factor == 0:
+        factor = _overstatement(solved.working())
+        if factor == 1:
             break
-        temperature *= float(factor)
+        temperature *= factor
+        solved = runs.full(temperature)
     return solved, temperature
 
 
-def _stretch(solved: Solved) -> None:
-    w, posterior = solved.working(), solved.posterior
-    matrix, factors, scalars = posterior.draws.coefficients, w.stretches(), posterior.draws.scalars
-    for members, factor in zip(w.members, factors[w.first :], strict=True):
-        for j in members[posterior.pip[members] > 0.9]:
-            values = matrix.data[entries := matrix.indices == j]
-            matrix.data[entries] = values.mean() + factor * (values - values.mean())
-    if "intercept" in scalars and w.first:
-        scalars["intercept"] = (mean := scalars["intercept"].mean()) + factors[0] * (scalars["intercept"] - mean)
+def _overstatement(working: Working) -> float:
+    """The factor by which T should rise, or 1."""
+    factor = 1.0
+    if working.pooled_ratio > _OVERSTATED + 2 / np.sqrt(working.dof):
+        factor = float(working.pooled_ratio)
+    if working.fragile.any():
+        factor = max(factor, _FOR_FRAGILE)
+    return factor
+
+
+def _stretch_clear_effects(solved: Solved) -> None:
+    """One temperature suits the typical column. Spread each clear effect's draws, in place, to its own variance."""
+    working = solved.working()
+    posterior = solved.posterior
+    matrix = posterior.draws.coefficients
+    scalars = posterior.draws.scalars
+    factors = working.stretches()
+    for members, factor in zip(working.members, factors[working.first :], strict=True):
+        for column in members[posterior.pip[members] > _CLEAR_EFFECT]:
+            entries = matrix.indices == column
+            matrix.data[entries] = _stretched(matrix.data[entries], factor)
+    if "intercept" in scalars and working.first:
+        scalars["intercept"] = _stretched(scalars["intercept"], factors[0])
+
+
+def _stretched(draws: Array, factor: float) -> Array:
+    return draws.mean() + factor * (draws - draws.mean())

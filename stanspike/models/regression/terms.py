@@ -21,13 +21,6 @@ from ...runtime.compiled import Array
 from ...runtime.errors import InputError, listing
 from ..shared.assembly import Solved, Variables, named_prior
 
-_METHODS = ("gibbs", "exact", "stan")
-
-
-def check_method(method: str, what: str) -> None:
-    if method not in _METHODS:
-        raise InputError(f"method={method!r} does not take {what}. Use {listing(_METHODS)}.")
-
 
 class Termwise:
     """``design`` and ``selection`` are the engines'."""

@@ -26,12 +26,6 @@ from ...runtime.settings import Settings
 _MOST_CANDIDATES = 1000
 
 
-def checked_prior(prior: Prior | None) -> Prior:
-    if prior is not None and not isinstance(prior, Prior):
-        raise InputError(f"prior must be a stanspike.Prior, not {prior!r}.")
-    return prior or Prior()
-
-
 def locate_template(options: dict[str, Any], schema: Schema) -> dict[str, Any]:
     """A method's options, with any template as a checked size or as positions."""
     if (template := options.get("template")) is None:

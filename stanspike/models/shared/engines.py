@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.draws import Posterior
 from ...core.linear_problem import LinearProblem
-from ...core.priors import Prior, Selection, Slab
+from ...core.priors import Selection, Slab
 from ...core.terms import Grouped
 from ...mcmc.driver import run_chains
 from ...mcmc.general.rows import RowTarget
@@ -23,37 +23,20 @@ from ...reference.exact_terms import enumerate_terms
 from ...reference.stan.linear import linear_job
 from ...reference.stan.run import run_stan
 from ...runtime.compiled import Array
-from ...runtime.errors import InputError, check_choice
 from ...runtime.settings import Settings
+from ...specification.compatibility import VARIATIONAL
 from ...variational.approximation import approximate
 
-VARIATIONAL = ("skinny", "midsize", "full", "coupled")
-_ASCENT = ("starts", "max_sweeps")
-#: Each method, with the options that only it takes.
-METHODS: dict[str, tuple[str, ...]] = {
-    "gibbs": (),
-    "paper": (),
-    "exact": (),
-    "stan": ("runner", "program"),
-    "skinny": _ASCENT,
-    "midsize": (*_ASCENT, "template"),
-    "full": _ASCENT,
-    "coupled": _ASCENT,
-}
-
-
-def method_options(method: str, **options: Any) -> dict[str, Any]:
-    """The options that were given, which must be the method's own."""
-    check_choice("method", method, METHODS)
-    given = {name: value for name, value in options.items() if value is not None}
-    for name in given.keys() - METHODS[method]:
-        raise InputError(f"{name} does not apply to method={method!r}.")
-    return given
+# The short run that audits the paper's sampler, and by how much the two may differ beyond 5 Monte Carlo errors.
+_AUDIT_TOLERANCE = 0.05
+_AUDIT_STEPS = 5_000_000
+_AUDIT_ERRORS = 5
 
 
 def solve_linear(
     problem: LinearProblem, method: str, settings: Settings, joint: Array | None = None, **options: Any
 ) -> Posterior:
+    """Run a Gaussian problem by any method. ``joint`` is passed on to the production sampler."""
     if method in VARIATIONAL:
         return approximate(problem, method, settings, **options)
     if isinstance(problem.selection, Grouped) and method == "exact":
@@ -70,16 +53,10 @@ def solve_linear(
     return run_chains(LinearSampler(problem, joint, settings.brevity), settings)
 
 
-def check_general_prior(prior: Prior, what: str, has_noise: bool = False) -> None:
-    if prior.slab == "g":
-        raise InputError(f"slab='g' is for the Gaussian family only, not {what}.")
-    if not has_noise and prior.noise_variance not in (None, 1):
-        raise InputError(f"noise_variance must be left out (or be 1), as {what} has no noise variance.")
-
-
 def solve_general(
     target: Target, selection: Selection, slab: Slab, spike_precision: float, method: str, settings: Settings
 ) -> Posterior:
+    """Sample any other ℓ, by "gibbs" or by "paper"."""
     if isinstance(selection, Grouped) and isinstance(target, RowTarget):
         production: Sampler = GeneralTermSampler(target, selection, slab)
     else:
@@ -98,11 +75,10 @@ def _audited(literal: Posterior, production: Sampler, settings: Settings) -> Pos
     """The paper's chains share one start, so they can agree while stuck. A short production run tells."""
     if not literal.finished:
         return literal
-    check = run_chains(
-        production, replace(settings, chains=2, draws=None, tolerance=0.05, progress=False, max_steps=5_000_000)
-    )
-    gap = np.abs(literal.pip - check.pip)
-    stuck = np.flatnonzero(gap > 0.05 + 5 * np.hypot(literal.mcse, check.mcse))
+    brief = replace(settings, chains=2, draws=None, tolerance=_AUDIT_TOLERANCE, progress=False, max_steps=_AUDIT_STEPS)
+    audit = run_chains(production, brief)
+    gap = np.abs(literal.pip - audit.pip)
+    stuck = np.flatnonzero(gap > _AUDIT_TOLERANCE + _AUDIT_ERRORS * np.hypot(literal.mcse, audit.mcse))
     if len(stuck):
         literal.doubt(
             f"The paper's sampler is stuck: its probabilities for {{}} are up to {gap[stuck].max():.2f} from "

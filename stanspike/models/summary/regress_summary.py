@@ -20,11 +20,13 @@ from ...runtime.compiled import Array
 from ...runtime.errors import InputError, check_count, check_fraction, check_positive, listing
 from ...runtime.settings import Settings
 from ...runtime.threads import single_threaded_blas
+from ...specification.compatibility import method_options
+from ...specification.record import checked_prior
 from ..finemapping.scores import Statistics, from_scores
 from ..finemapping.study import Study
 from ..regression.responses import add_intercept
-from ..shared.assembly import Run, Solved, Units, Variables, assemble, checked_prior, locate_template, selection_for
-from ..shared.engines import method_options, solve_linear
+from ..shared.assembly import Run, Solved, Units, Variables, assemble, locate_template, selection_for
+from ..shared.engines import solve_linear
 
 _REMEDY = (
     "Check that both come from the same sample, in the same order and with the same signs. If they differ only by "
