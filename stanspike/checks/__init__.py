@@ -5,8 +5,9 @@ not apply. docs/checks.md gives their rules.
 from typing import Any
 
 from ..specification.remedies import Remedy
+from .case import Case
 from .clusters import clusters
-from .finding import Case, Finding
+from .finding import Finding
 from .noise import dispersion, outliers, weights
 from .proportional import proportional
 from .repeats import repeats

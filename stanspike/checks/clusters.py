@@ -11,7 +11,10 @@ import numpy as np
 
 from ..runtime.compiled import Array
 from ..specification.remedies import Remedy, use
-from .finding import AT_RISK, Case, Finding, Label, Picture, worst_label
+from .case import Case
+from .finding import Finding, Picture, worst_label
+from .labels import Label
+from .limits import AT_RISK
 from .working import Working
 
 _SHARES = np.array([0, 0.003, 0.01, 0.03, 0.07, 0.15, 0.3, 0.5, 0.7, 0.9, 0.97])

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..specification.remedies import TEMPER, Remedy
-from .finding import Case, Finding, Picture
+from .case import Case
+from .finding import Finding, Picture
 
 _TRIMMED = 0.4377  # a normal's mean square within its central 80%
 

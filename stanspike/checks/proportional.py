@@ -6,7 +6,8 @@ from scipy import sparse, special
 from ..runtime.compiled import Array
 from ..runtime.threads import thread_map
 from ..specification.remedies import by_hand
-from .finding import Case, Finding, Picture
+from .case import Case
+from .finding import Finding, Picture
 
 _LEAST = 0.004  # z² for each observation: in a large study, anything less is real but does not matter
 

@@ -16,7 +16,8 @@ import pandas as pd
 from ..core.design import Design
 from ..runtime.compiled import Array
 from ..specification.remedies import Remedy, by_hand
-from .finding import Case, Finding
+from .case import Case
+from .finding import Finding
 
 _HARMFUL = 1.3  # the factor in the variances that matters, as for fractional weights
 _MOST_ENTRIES = 30_000_000  # of X that are read to tell rows apart, in about half a second

@@ -4,36 +4,22 @@ import numpy as np
 
 from ..runtime.compiled import Array
 from ..specification.remedies import NAME_THE_ORDER, TEMPER, Remedy, Wanted, use
+from .autocorrelation import autocorrelations, flat_top, lag_one
+from .case import Case
 from .clusters import rival, shows_clusters
-from .finding import AT_RISK, Case, Finding, Picture, group_means
-
-FEWEST_ROWS = 12  # for a check to have anything to go on
-
-
-def _lag_one(values: Array) -> Array:
-    return (values[..., 1:] * values[..., :-1]).sum(axis=-1) / np.maximum((values**2).sum(axis=-1), 1e-300)
+from .finding import Finding, Picture
+from .labels import within
+from .limits import AT_RISK, FEWEST_ROWS
 
 
 def _reach(values: Array) -> int:
     """The longest of a few spans of lags over which the values are clearly correlated; 0 if none."""
     n, totals = len(values), np.append(0, np.cumsum(values))
-    reach = int(abs(_lag_one(values) + 1 / n) * np.sqrt(n) > 3.2)
+    reach = int(abs(lag_one(values) + 1 / n) * np.sqrt(n) > 3.2)
     for span in (4, 16, 64, 256):
         if span <= n / 10 and values[span:] @ (totals[span:-1] - totals[: -span - 1]) > 4.4 * np.sqrt(n * span):
             reach = span
     return reach
-
-
-def autocorrelations(values: Array, lags: int) -> Array:
-    size = 1 << (values.shape[-1] + lags).bit_length()
-    sums = np.fft.irfft(np.abs(np.fft.rfft(values, size)) ** 2, size)
-    return sums[..., 1 : lags + 1] / np.maximum(sums[..., :1], 1e-300)
-
-
-def flat_top(reach: int, n: int) -> Array:
-    """Weights for the autocorrelations of n values, over four times the lags at which they are clear."""
-    lags = min(4 * reach + 4, n // 4)
-    return np.minimum(2 - 2 * np.arange(lags) / lags, 1)
 
 
 def _sorted_by_response(case: Case, order: Array) -> bool:
@@ -44,18 +30,18 @@ def _sorted_by_response(case: Case, order: Array) -> bool:
     position = np.linspace(-1, 1, len(y))
     known = np.column_stack([position**0, position, y - y.mean()])
     columns = w.rows.columns[w.first :, order].T
-    return bool(_lag_one((columns - known @ np.linalg.lstsq(known, columns)[0]).T).max(initial=0) < 0.6)
+    return bool(lag_one((columns - known @ np.linalg.lstsq(known, columns)[0]).T).max(initial=0) < 0.6)
 
 
 def _blocks(case: Case) -> Array | None:
     """Labels for runs of rows, if a reported variable drifts and the drifting columns all jump at the same few rows."""
     design, w, n = case.design, case.working, len(case.y)
     least = max(0.1, 3 / np.sqrt(n))
-    if not (_lag_one(w.rows.columns[w.first :]) > least).any():
+    if not (lag_one(w.rows.columns[w.first :]) > least).any():
         return None
     chosen = np.union1d(w.variables[:50], np.linspace(0, design.p - 1, min(design.p, 200, 1 + 10**6 // n)).astype(int))
     columns = design.take(chosen, weighted=False)
-    steps = np.diff(columns[_lag_one(columns) > least]) ** 2
+    steps = np.diff(columns[lag_one(columns) > least]) ** 2
     if len(steps) == 0:
         return None
     jumps = np.minimum(steps / np.maximum(steps.mean(axis=1, keepdims=True), 1e-300), 12).mean(axis=0)
@@ -79,7 +65,7 @@ def _groups(case: Case) -> Finding | None:
     if (
         not shows_clusters(found)
         or not (found.at_risk.any() or found.share >= 0.3)
-        or _lag_one(within(values, codes)) > 0.3
+        or lag_one(within(values, codes)) > 0.3
     ):
         return None
     problem = (
@@ -90,14 +76,10 @@ def _groups(case: Case) -> Finding | None:
     return Finding(found.share, problem, w.variables[found.at_risk], (remedy,), picture)
 
 
-def within(values: Array, codes: Array) -> Array:
-    return values - group_means(values, codes)[codes]
-
-
 def _series(case: Case, name: str, order: Array) -> Finding:
     w, order = case.working, order[case.working.present[order]]
     values = case.residuals[order]
-    rho, reach = float(_lag_one(values)), _reach(values)
+    rho, reach = float(lag_one(values)), _reach(values)
     if not reach or _sorted_by_response(case, order):
         return Finding(rho)
     lags = len(window := flat_top(reach, len(values)))
@@ -135,5 +117,5 @@ def serial(case: Case) -> Finding | None:
     finding = next((own for own in findings if not own.passed), findings[-1])
     if case.shared_label is not None:  # it has its own warning; is there more than it explains?
         left = within(case.residuals, case.shared_label.codes)
-        return finding if any(_lag_one(left[own]) > 0.15 for own in orders.values()) else Finding(finding.statistic)
+        return finding if any(lag_one(left[own]) > 0.15 for own in orders.values()) else Finding(finding.statistic)
     return (None if specification.shares_noise else _groups(case)) or finding

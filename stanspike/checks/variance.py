@@ -5,7 +5,8 @@ from scipy import special
 
 from ..runtime.compiled import Array
 from ..specification.remedies import TEMPER, by_hand
-from .finding import Case, Finding, Picture
+from .case import Case
+from .finding import Finding, Picture
 from .working import Working
 
 

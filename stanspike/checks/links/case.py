@@ -9,7 +9,8 @@ import numpy as np
 
 from ...runtime.compiled import Array
 from ...specification.remedies import Remedy
-from ..finding import Finding, Label, Picture
+from ..finding import Finding, Picture
+from ..labels import Label
 from .evidence import Evidence
 from .inflation import Pairs
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ...runtime.compiled import Array
-from ..finding import AT_RISK, Finding, Label, Picture, worst_label
-from ..serial import FEWEST_ROWS, within
+from ..finding import Finding, Picture, worst_label
+from ..labels import Label, within
+from ..limits import AT_RISK, FEWEST_ROWS
 from .case import Links
 from .evidence import standardized
 from .inflation import Profiles, in_clusters, in_order

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ...runtime.compiled import Array
-from ..serial import autocorrelations, flat_top
+from ..autocorrelation import autocorrelations, flat_top
 from .evidence import evenly
 
 _SPANS = np.array([1, 4, 16, 64, 256])  # of lags

@@ -5,7 +5,7 @@ from scipy import special
 
 from ...runtime.compiled import Array
 from ..finding import Finding, Picture
-from ..serial import FEWEST_ROWS
+from ..limits import FEWEST_ROWS
 from .case import TOLERATED, Links
 from .dependence import TYPICAL_LIMIT
 from .evidence import squared_z

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...checks import led_by
 from ...checks.collinear import Columns, collinear
-from ...checks.finding import Finding, Label
+from ...checks.finding import Finding
+from ...checks.labels import Label
 from ...checks.links import check_links
 from ...checks.links.case import MOST_ENTRIES, Links, Remedies, Ways
 from ...checks.links.evidence import Evidence, evenly, examine, standard_columns

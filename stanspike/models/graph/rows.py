@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ...checks.limits import FEWEST_ROWS
 from ...checks.links.case import MOST_ENTRIES
 from ...checks.links.evidence import evenly, standard_columns
 from ...checks.links.inflation import Pairs, by_rows, in_clusters, in_order
-from ...checks.serial import FEWEST_ROWS
 from ...core.design import Design
 from ...core.priors import InvGamma, Prior, resolve_selection, resolve_slab
 from ...dependence.panel import Layout, Panel

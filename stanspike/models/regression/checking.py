@@ -5,7 +5,8 @@ from dataclasses import replace
 import pandas as pd
 
 from ...checks import run_checks
-from ...checks.finding import Case, Finding
+from ...checks.case import Case
+from ...checks.finding import Finding
 from ...runtime.compiled import Array
 from ...specification.record import Specification
 from ...specification.remedies import offered

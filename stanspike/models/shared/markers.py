@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from ...checks.finding import Label
+from ...checks.labels import Label
 from ...frames import cells
 from ...frames.dataset import Dataset
 from ...frames.grouping import Grouping
