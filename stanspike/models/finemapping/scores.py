@@ -22,7 +22,7 @@ from .study import Study
 _MOST_INDEFINITE = 0.05  # of the largest eigenvalue. Rounding and missing genotypes give far less
 _MOST_INDEPENDENT = 0.5  # s. Beyond it, a z is as much its own noise as its neighbours'
 _MOST_SCALE = 20.0  # a. Beyond it, the panel's error is over four times the study's
-_BEYOND_PANEL = 4.0  # times the a that a panel's size explains. Chance gives up to 2; another ancestry gives 6 or more
+_BEYOND_PANEL = 4.0  # times the a that a panel's size explains. Real panels of another ancestry gave 6 or more
 _SMALL_PANEL = 200  # people, taken for a panel whose size is not given
 _ROUNDING_SCALE = 1.2  # a and s up to these need no warning: printing R to three digits gives as much
 _ROUNDING_INDEPENDENT = 1e-3

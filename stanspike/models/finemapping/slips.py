@@ -1,6 +1,6 @@
 """Refuse the slips that no model of noise should absorb. Close neighbours must have close z-scores.
 
-The limits lie well between what the slips give on the loci of validation/loci.py and what a panel of 200 gives.
+The limits are tuned, not published tests. The studies "mismatch" and "strong" hold that they refuse no sound locus.
 """
 
 import numpy as np
