@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from .results.fit import Fit
     from .results.graph import Graph
     from .results.regions import Regions
-    from .results.saved import load
+    from .results.saved.loading import load
 
 _HOMES = {
     "core.priors": ["Beta", "InvGamma", "Prior"],
@@ -40,7 +40,7 @@ _HOMES = {
     "models.pca.sparse_pca": ["sparse_pca"],
     "results.components": ["Components"],
     "estimators": ["SpikeSlabClassifier", "SpikeSlabGraph", "SpikeSlabPCA", "SpikeSlabRegressor"],
-    "results.saved": ["load"],
+    "results.saved.loading": ["load"],
     "models.summary.regress_summary": ["regress_summary"],
     "models.regression.regress": ["regress"],
     "results.comparison": ["Comparison", "compare"],

@@ -12,10 +12,10 @@ import pandas as pd
 
 from ..core.priors import Prior
 from ..frames.covariance import sample_size
-from ..models.summary.regress_summary import Plan
-from ..results import saved
+from ..models.summary.solving import Plan
 from ..results.fit import Fit
 from ..results.regions import Regions
+from ..results.saved.loading import load
 from ..runtime.checkpoint import Checkpoint, Codec
 from ..runtime.compiled import Array
 from ..runtime.dispatch import run_parts
@@ -229,7 +229,7 @@ def _keep(result: Fit | str, path: Path) -> None:
         result.save(path)
 
 
-_CODEC = Codec("region-{}.stanspike", saved.load, _keep)
+_CODEC = Codec("region-{}.stanspike", load, _keep)
 
 
 @dataclass

@@ -5,8 +5,9 @@ import pandas as pd
 
 from ..frames.dataset import Dataset
 from ..frames.schema import Schema
+from ..models.finemapping.inputs import FEWEST_PEOPLE, of_scores
 from ..models.finemapping.set_aside import check_set_aside
-from ..models.summary.regress_summary import Plan, of_scores, solve
+from ..models.summary.solving import Plan, solve
 from ..results.fit import Fit
 from ..runtime.errors import InputError, listing
 from ..runtime.settings import Settings
@@ -15,14 +16,13 @@ from .genotypes import unique_names
 from .matching import REASONS
 
 MOST_VARIANTS = 20_000  # their correlations take 3 GB
-_FEWEST_PEOPLE = 3  # for a t statistic to exist
 
 
 def fit_locus(study: pd.DataFrame, source: Source, label: str, background: bool, plan: Plan, settings: Settings) -> Fit:
     """``study`` has its sample sizes; ``label`` names it."""
     if study.empty:
         raise InputError(f"{label} has no variants in the region. Check the chromosome and the genome build.")
-    study = study.assign(z=study["z"].where(study["n"] >= _FEWEST_PEOPLE))
+    study = study.assign(z=study["z"].where(study["n"] >= FEWEST_PEOPLE))
     table = pd.concat([study.drop(columns="variant"), source.match(study)], axis=1)
     table["variable"] = unique_names(study)
     data = _correlations(table, source, label)

@@ -11,7 +11,7 @@ from ..core.arviz_stats import effective_size
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError, check_fraction, listing
 from .fit import Fit
-from .verdict import Saveable
+from .saved.saving import Saveable
 
 _MOST_COEFFICIENTS = 50
 _FEWEST_EFFECTIVE = 200
@@ -22,6 +22,8 @@ _DEGREES = 28  # the errors are themselves estimated, from at least this many ba
 @dataclass(frozen=True, repr=False)
 class Comparison(Saveable):
     """``table`` has one row a quantity; ``z`` is its difference in units of ``mcse``, judged against ``threshold``."""
+
+    _saved_as = "Comparison"
 
     table: pd.DataFrame
     threshold: float

@@ -12,12 +12,15 @@ from ..frames.schema import Schema
 from ..runtime.compiled import Array
 from ..runtime.files import PathLike
 from . import arviz_export, plots, report, summaries
-from .verdict import Result, Verdict
+from .result import Result
+from .verdict import Verdict
 
 
 @dataclass(repr=False, eq=False)
 class Components(Result):
     """Sparse components, named PC1, PC2, … by the variance that each adds, with each one's largest loading positive."""
+
+    _saved_as = "Components"
 
     _verdict: Verdict
     _schema: Schema

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.draws import Draws
 from ..dependence.effects import KinshipEffects, PanelEffects
 from ..formulas.recipe import Recipe
 from ..frames.schema import Schema
@@ -16,36 +15,19 @@ from ..runtime.compiled import Array
 from ..runtime.errors import InputError, check_choice, check_fraction, listing, warn
 from ..runtime.files import PathLike
 from . import arviz_export, plots, report, summaries
+from .estimates import Candidates, Estimates
 from .prediction import Predictor, Training
+from .result import Result
 from .selections import Selections
 from .terms import TermEstimates
-from .verdict import Result, Verdict
-
-
-@dataclass(frozen=True)
-class Estimates:
-    """The posterior, in the user's units."""
-
-    pip: Array
-    mcse: Array
-    coef: Array
-    intercept: float
-    draws: Draws
-    spike_sd: Array
-
-
-@dataclass(frozen=True)
-class Candidates:
-    """Which variables, or terms, selections and credible sets may hold."""
-
-    always: Array  # these were never in question
-    variables: Array  # for credible sets
-    correlation: Array  # among those
+from .verdict import Verdict
 
 
 @dataclass(repr=False, eq=False)
 class Fit(Selections):
     """A posterior over which variables matter and by how much. Coefficients are δ_j·θ_j, in the user's units."""
+
+    _saved_as = "Fit"
 
     _verdict: Verdict
     _schema: Schema

@@ -1,6 +1,6 @@
 """The methods of a fit that take new rows."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,10 @@ from ..likelihoods.base import Family, counts
 from ..runtime.compiled import Array
 from ..runtime.errors import InputError
 from . import summaries, survival
+from .estimates import Estimates
 from .prediction import Predictor, Training
 from .relations import NewRows, Relations, shared_noise
-from .verdict import Result
-
-if TYPE_CHECKING:
-    from .fit import Estimates
+from .result import Result
 
 
 def _row_labels(X_new: Any) -> pd.Index | None:
@@ -28,7 +26,7 @@ def _row_labels(X_new: Any) -> pd.Index | None:
 
 class Forecasts(Result):
     _schema: Schema
-    _estimates: "Estimates"
+    _estimates: Estimates
     _family: Family | None
     _training: Training | None
     _effects: PanelEffects | KinshipEffects | None

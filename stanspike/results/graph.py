@@ -14,7 +14,8 @@ from ..runtime.compiled import Array
 from ..runtime.errors import check_choice
 from ..runtime.files import PathLike, atomic_write
 from . import edge_draws, plots, report, summaries
-from .verdict import Result, Verdict
+from .result import Result
+from .verdict import Verdict
 
 RULES: dict[str, Any] = {"mean": lambda a, b: (a + b) / 2, "and": np.minimum, "or": np.maximum}
 _SMALLEST_EIGENVALUE = 1e-3  # of the precision scaled to a unit diagonal
@@ -32,6 +33,8 @@ def _largest_eigenvalue(matrix: sparse.csr_array) -> float:
 @dataclass(repr=False, eq=False)
 class Graph(Result):
     """Which variables depend on each other, given all the rest."""
+
+    _saved_as = "Graph"
 
     _verdict: Verdict
     _names: list[Name]

@@ -9,12 +9,15 @@ from ..runtime.errors import ConvergenceWarning, ModelWarning, StanspikeWarning,
 from ..runtime.files import PathLike
 from . import report
 from .fit import Fit
-from .verdict import Remark, Saveable
+from .saved.saving import Saveable
+from .verdict import Remark
 
 
 @dataclass(repr=False, eq=False)
 class Regions(Saveable, Mapping[str, Fit]):
     """Each region's ``Fit``, by name. Regions that could not be fitted are in ``failures``."""
+
+    _saved_as = "Regions"
 
     _fits: dict[str, Fit]
     _failures: dict[str, str]

@@ -1,7 +1,7 @@
 """The methods of a fit that say what matters. They speak of terms if it has groups or a formula, else of variables."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,9 @@ from ..frames.labels import Name
 from ..runtime.compiled import Array
 from ..runtime.errors import check_count, check_fraction
 from . import sets, summaries
+from .estimates import Candidates
 from .forecasts import Forecasts
 from .terms import TermEstimates, effect_table, model_table
-
-if TYPE_CHECKING:
-    from .fit import Candidates
 
 
 class Choices(NamedTuple):
@@ -37,7 +35,7 @@ class Choices(NamedTuple):
 
 
 class Selections(Forecasts):
-    _candidates: "Candidates"
+    _candidates: Candidates
     _terms: TermEstimates | None
 
     @cached_property

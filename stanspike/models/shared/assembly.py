@@ -15,42 +15,50 @@ from ...formulas.recipe import Recipe
 from ...frames.labels import clean_name
 from ...frames.schema import Schema
 from ...likelihoods.base import Family
-from ...results.fit import Candidates, Estimates, Fit
+from ...results.estimates import Candidates, Estimates
+from ...results.fit import Fit
 from ...results.prediction import Training
 from ...results.terms import TermEstimates
 from ...results.verdict import Verdict
 from ...runtime.compiled import Array
 from ...runtime.errors import InputError, check_count, listing
 from ...runtime.settings import Settings
+from .candidates import set_candidates
 
-_MOST_CANDIDATES = 1000
+_FORCED_PLACEHOLDER = 0.5  # any valid probability: that of a variable in ``always`` is never used
 
 
 def locate_template(options: dict[str, Any], schema: Schema) -> dict[str, Any]:
     """A method's options, with any template as a checked size or as positions."""
-    if (template := options.get("template")) is None:
+    template = options.get("template")
+    if template is None:
         return options
-    sized = np.isscalar(template) and not isinstance(template, str)
-    return options | {
-        "template": check_count("template", template, 0) if sized else schema.locate(template, "template")
-    }
+    if np.isscalar(template) and not isinstance(template, str):
+        return options | {"template": check_count("template", template, 0)}
+    return options | {"template": schema.locate(template, "template")}
 
 
 def named_prior(prior: Prior, schema: Schema, forced: Any) -> Prior:
-    """The prior with any probabilities given by name put in the variables' order. ``forced`` ones need none."""
-    if isinstance(prior.inclusion, pd.Series | dict):
-        given = {clean_name(name): value for name, value in prior.inclusion.items()}
-        inherited = {
-            name: given[column] for column in schema.levels if column in given for name in schema.variables_of(column)
-        }
-        given = {schema.names[j]: 0.5 for j in forced} | inherited | given
-        if absent := [name for name in schema.names if name not in given]:
-            raise InputError(f"inclusion is matched by name, and has no probability for {listing(absent)}.")
-        prior = replace(prior, inclusion=np.array([given[name] for name in schema.names]))
-    return prior
+    """The prior with any probabilities given by name put in the variables' order. ``forced`` ones need none.
+
+    The levels of a categorical column take the column's probability, unless they have their own.
+    """
+    if not isinstance(prior.inclusion, pd.Series | dict):
+        return prior
+    given = {clean_name(name): value for name, value in prior.inclusion.items()}
+    by_name = {schema.names[j]: _FORCED_PLACEHOLDER for j in forced}
+    for column in schema.levels:
+        if column in given:
+            by_name |= dict.fromkeys(schema.variables_of(column), given[column])
+    by_name |= given
+    absent = [name for name in schema.names if name not in by_name]
+    if absent:
+        raise InputError(f"inclusion is matched by name, and has no probability for {listing(absent)}.")
+    return replace(prior, inclusion=np.array([by_name[name] for name in schema.names]))
 
 
 def selection_for(prior: Prior, schema: Schema, usable: Array, always: Any) -> Selection:
+    """The prior on which variables are in: those in ``always`` are, and those that are not ``usable`` never are."""
     forced = schema.locate([] if always is None else always, "always")
     if not usable[forced].all():
         constant = listing(schema.names[j] for j in forced[~usable[forced]])
@@ -77,6 +85,7 @@ class Variables:
     correlation: Callable[[Array, Array], Array]  # of some with others
     terms: TermEstimates | None = None  # if there are any, the selection, the correlation and the doubts speak of them
     formula: Recipe | None = None  # that made the variables
+    variants: pd.DataFrame | None = None  # of a fit to z-scores: what became of each that was given
 
 
 @dataclass
@@ -104,48 +113,34 @@ class Run:
 
 
 def _candidates(posterior: Posterior, variables: Variables) -> Array:
-    """The variables that credible sets may hold: the most probable, and those among which a signal is spread thin.
-
-    A signal that a set could hold is in nearly every draw, so the members of a few draws lead to all of them.
-    """
-    terms, draws = variables.terms, posterior.draws.coefficients
-    pip, draws = (posterior.pip, draws) if terms is None else (terms.pip, terms.included)
-    pip = pip * variables.selection.free
-    order = np.argsort(-pip, kind="stable")[: int((pip > 0).sum())]
-    chosen = [order[: min(int((pip > 0.001).sum()), _MOST_CANDIDATES)]]
-    seeds = np.unique(draws[np.linspace(0, draws.shape[0] - 1, 6).astype(int)].indices)
-    seeds = seeds[(pip[seeds] > 0) & (pip[seeds] < 0.3)][:200]
-    if len(seeds) and pip[order[len(chosen[0]) :]].sum() > 0.02:
-        order = order[: 50 * _MOST_CANDIDATES]
-        for close in np.abs(variables.correlation(seeds, order)) >= 0.5:
-            if pip[order[close]].sum() > 0.9 and pip[order[close][20:]].sum() > 0.02:
-                chosen.append(order[close])
-    return np.unique(np.concatenate(chosen))
+    """The variables that credible sets may hold, or the terms if there are any."""
+    free = variables.selection.free
+    if variables.terms is None:
+        return set_candidates(posterior.pip * free, posterior.draws.coefficients, variables.correlation)
+    return set_candidates(variables.terms.pip * free, variables.terms.included, variables.correlation)
 
 
-def assemble(solved: Solved, variables: Variables, run: Run) -> Fit:
-    """Wrap an engine's answer as a ``Fit``, and warn if it cannot be trusted."""
-    posterior, units, selection = solved.posterior, solved.units, variables.selection
-    gain, draws = units.unit / units.scale, posterior.draws
+def _estimates(solved: Solved) -> Estimates:
+    """The engine's posterior in the user's units. Undoing the centring moves the intercept by −Σ coef_j center_j."""
+    posterior = solved.posterior
+    units = solved.units
+    draws = posterior.draws
+    gain = units.unit / units.scale
     coefficients = draws.with_values(draws.coefficients.data * gain[draws.coefficients.indices])
-    coef, scalars, intercept = posterior.mean * gain, dict(draws.scalars), 0.0
+    coef = posterior.mean * gain
+    scalars = dict(draws.scalars)
     if "noise_variance" in scalars:
         scalars["noise_variance"] = scalars["noise_variance"] * units.unit**2
+    intercept = 0.0
     if "intercept" in scalars:
         at_centre = units.origin + units.unit * scalars["intercept"]
         scalars["intercept"] = at_centre - coefficients @ units.center
         intercept = float(at_centre.mean() - coef @ units.center)
     if solved.family is not None:
         solved.family.restate(scalars, units.center)
-        intercept = intercept if "intercept" in scalars else 0.0
-    training = solved.training
-    if training is not None and training.event is not None:  # survival curves must outlast any change to X
-        training = training.cut_to(draws.visited)
-    candidates = _candidates(posterior, variables)
-    names = variables.schema.names if variables.terms is None else variables.terms.names
-    verdict = Verdict.of(posterior, run.method, names.__getitem__, run.notes, seed=run.settings.seed, **run.info)
-    verdict.findings = run.findings
-    estimates = Estimates(
+        if "intercept" not in scalars:  # the family has taken it into parameters of its own
+            intercept = 0.0
+    return Estimates(
         pip=posterior.pip,
         mcse=posterior.mcse,
         coef=coef,
@@ -153,9 +148,30 @@ def assemble(solved: Solved, variables: Variables, run: Run) -> Fit:
         draws=Draws(draws.chains, coefficients, scalars),
         spike_sd=gain / np.sqrt(solved.spike_precision),
     )
-    likely = Candidates(selection.always, candidates, variables.correlation(candidates, candidates).astype(np.float32))
+
+
+def assemble(solved: Solved, variables: Variables, run: Run) -> Fit:
+    """Wrap an engine's answer as a ``Fit``, and warn if it cannot be trusted."""
+    posterior = solved.posterior
+    estimates = _estimates(solved)
+    training = solved.training
+    if training is not None and training.event is not None:  # survival curves must outlast any change to X
+        training = training.cut_to(posterior.draws.visited)
+    names = variables.schema.names if variables.terms is None else variables.terms.names
+    verdict = Verdict.of(posterior, run.method, names.__getitem__, run.notes, seed=run.settings.seed, **run.info)
+    verdict.findings = run.findings
+    candidates = _candidates(posterior, variables)
+    correlation = variables.correlation(candidates, candidates).astype(np.float32)
     verdict.announce()
-    model: dict[str, Any] = {"_family": solved.family, "_training": training, "_effects": solved.effects}
     return Fit(
-        verdict, variables.schema, estimates, likely, **model, _terms=variables.terms, _formula=variables.formula
+        _verdict=verdict,
+        _schema=variables.schema,
+        _estimates=estimates,
+        _candidates=Candidates(variables.selection.always, candidates, correlation),
+        _family=solved.family,
+        _training=training,
+        _effects=solved.effects,
+        _variants=variables.variants,
+        _terms=variables.terms,
+        _formula=variables.formula,
     )
