@@ -15,6 +15,8 @@ from . import arviz_export, plots, report, summaries
 from .result import Result
 from .verdict import Verdict
 
+_PRINTED = 8  # variables of each component
+
 
 @dataclass(repr=False, eq=False)
 class Components(Result):
@@ -38,6 +40,7 @@ class Components(Result):
         return pd.Index([f"PC{k + 1}" for k in range(len(self._explained))], name="component")
 
     def _frame(self, values: Array) -> pd.DataFrame:
+        """A (p, K) array with its labels."""
         return pd.DataFrame(values, pd.Index(self._schema.names, name="variable"), self._labels, copy=True)
 
     @property
@@ -71,28 +74,32 @@ class Components(Result):
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """By component and variable: ``pip``, ``mcse``, ``loading``, and its ``sd``, ``lower`` and ``upper``."""
-        table = summaries.spread_table(self._draws, level)
-        del table["r_hat"]
-        columns = {"pip": self._pip, "mcse": self._mcse, "loading": self._loadings}
+        estimates = {"pip": self._pip, "mcse": self._mcse, "loading": self._loadings}
+        columns = {name: values.T.ravel() for name, values in estimates.items()}
+        columns |= summaries.spread_table(self._draws, level)
+        del columns["r_hat"]
         index = pd.MultiIndex.from_product([self._labels, self._schema.names], names=["component", "variable"])
-        return pd.DataFrame({name: values.T.ravel() for name, values in columns.items()} | table, index)
+        return pd.DataFrame(columns, index)
 
     def transform(self, X: Any) -> Array:
         """Scores of new rows, centred and scaled as the data were. After a fit to ``cov``, centre them yourself."""
+        values, _ = encode_new(self._schema, X)
         weights = self._loadings / self._scale[:, None]
-        return times(encode_new(self._schema, X)[0], weights) - self._center @ weights
+        return times(values, weights) - self._center @ weights
 
     def to_arviz(self, variables: Any = None, dimension: str = "column") -> Any:
         """Draws of ``loading`` and ``included`` by variable and ``component``; the arguments are as for ``Fit``."""
-        p, draws = len(self._pip), self._draws
+        p = len(self._pip)
+        draws = self._draws
         chosen = arviz_export.exported_variables(variables, self._schema, self._pip.max(axis=1))
-        values = draws.dense((chosen[:, None] + p * np.arange(len(self._explained))).ravel())
-        values, dimensions = (
-            draws.by_chain(values.reshape(len(draws), len(chosen), -1)),
-            ("chain", "draw", "column", "component"),
-        )
-        posterior: dict[str, Any] = {name: (dimensions[:2], draws.by_chain(own)) for name, own in draws.scalars.items()}
-        posterior |= {"loading": (dimensions, values), "included": (dimensions, (values != 0).astype(np.int8))}
+        columns = chosen[:, None] + p * np.arange(len(self._explained))
+        loadings = draws.by_chain(draws.dense(columns.ravel()).reshape(len(draws), len(chosen), -1))
+        posterior: arviz_export.Group = {
+            name: (arviz_export.SAMPLED, draws.by_chain(values)) for name, values in draws.scalars.items()
+        }
+        dimensions = (*arviz_export.SAMPLED, "column", "component")
+        posterior["loading"] = (dimensions, loadings)
+        posterior["included"] = (dimensions, (loadings != 0).astype(np.int8))
         coordinates = {"column": list(map(str, self.pip.index[chosen])), "component": list(self._labels)}
         return arviz_export.to_arviz({"posterior": posterior}, coordinates, self._verdict, p, dimension)
 
@@ -107,11 +114,11 @@ class Components(Result):
     def plot(self, most: int = 15, level: float = 0.95, ax: Any = None) -> Any:
         """Each component's ``most`` largest loadings with their intervals. Takes and returns one axes a component."""
         tables = self._leading(most, level)
-        axes = np.ravel(
-            plots.new_axes(ax, 6, len(tables) * (0.9 + 0.22 * min(most, len(self._pip))), nrows=len(tables))
-        )
-        for (label, table), share, own in zip(tables.items(), self._explained, axes, strict=True):
-            plots.intervals(table, "loading", own).set_title(f"{label}: {share:.1%} of the variance", fontsize=10)
+        height = len(tables) * plots.intervals_height(min(most, len(self._pip)))
+        axes = np.ravel(plots.new_axes(ax, height=height, nrows=len(tables)))
+        for (label, table), share, panel in zip(tables.items(), self._explained, axes, strict=True):
+            plots.intervals(table, "loading", panel)
+            panel.set_title(f"{label}: {share:.1%} of the variance", fontsize=10)
         return axes
 
     def report(self, path: PathLike) -> None:
@@ -129,6 +136,6 @@ class Components(Result):
         for (label, members), share in zip(self._members().items(), self._explained, strict=True):
             lines.append(f"\n{label}: {share:.1%} of the variance, {len(members)} variables with probability over 0.5")
             if len(members):
-                shown = members[["pip", "loading", "lower", "upper"]].head(8)
+                shown = members[["pip", "loading", "lower", "upper"]].head(_PRINTED)
                 lines.append(shown.rename_axis(None).to_string(float_format="{:.3f}".format))
         return "\n".join(lines + self._verdict.lines())

@@ -22,6 +22,9 @@ from .selections import Selections
 from .terms import TermEstimates
 from .verdict import Verdict
 
+_PRINTED = 10  # variables or terms
+_PLOTTED = 15  # coefficients
+
 
 @dataclass(repr=False, eq=False)
 class Fit(Selections):
@@ -43,8 +46,8 @@ class Fit(Selections):
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Estimators are pickled with their fit, and release 5252009 held both records' fields directly."""
         if "_pip" in state:
-            estimates = (state.pop(f"_{name}") for name in ("pip", "mcse", "coef", "intercept", "draws", "spike_sd"))
-            state["_estimates"] = Estimates(*estimates)
+            names = ("pip", "mcse", "coef", "intercept", "draws", "spike_sd")
+            state["_estimates"] = Estimates(**{name: state.pop(f"_{name}") for name in names})
             state["_candidates"] = Candidates(state.pop("_always"), state["_candidates"], state.pop("_correlation"))
         self.__dict__.update(state)
 
@@ -73,8 +76,14 @@ class Fit(Selections):
         """The family's name; ``"custom"`` for a fit by ``sample``."""
         return "custom" if self._family is None else self._family.name
 
+    @property
+    def _has_chains(self) -> bool:
+        """Otherwise the draws are independent, and R-hat and traces say nothing."""
+        return not self.approximate and self.method != "exact"
+
     @cached_property
     def _found_spreads(self) -> dict[float, dict[str, Array]]:
+        """Each ``spread_table`` so far, by level."""
         return {}
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
@@ -82,15 +91,14 @@ class Fit(Selections):
 
         The interval is equal-tailed and includes the mass at zero. Methods that run chains add ``r_hat``.
         """
-        if (level := check_fraction("level", level)) not in self._found_spreads:
+        level = check_fraction("level", level)
+        if level not in self._found_spreads:
             self._found_spreads[level] = summaries.spread_table(self._draws, level)
-        table = dict(self._found_spreads[level])
-        if self.approximate or self.method == "exact":
-            del table["r_hat"]
-        return pd.DataFrame(
-            {"pip": self._estimates.pip, "mcse": self._estimates.mcse, "mean": self._estimates.coef} | table,
-            self._index,
-        )
+        columns = {"pip": self._estimates.pip, "mcse": self._estimates.mcse, "mean": self._estimates.coef}
+        columns |= self._found_spreads[level]
+        if not self._has_chains:
+            del columns["r_hat"]
+        return pd.DataFrame(columns, self._index)
 
     @property
     def variants(self) -> pd.DataFrame:
@@ -120,9 +128,8 @@ class Fit(Selections):
 
     def parameter_draws(self) -> pd.DataFrame:
         """Draws of everything but the coefficients: model size, intercept, variances and the family's own parameter."""
-        return pd.DataFrame(
-            {"model_size": self._choices.sizes.astype(np.int64)} | self._draws.scalars, self._draw_index()
-        )
+        columns = {"model_size": self._choices.sizes.astype(np.int64)} | self._draws.scalars
+        return pd.DataFrame(columns, self._draw_index())
 
     def _draw_index(self) -> pd.MultiIndex:
         chains = self._draws.chains
@@ -141,24 +148,32 @@ class Fit(Selections):
             The name of the variables' dimension. ArviZ 1.x's forest, ridge and trace plots need one other than the
             default, such as ``"term"``.
         """
-        columns, draws = arviz_export.exported_variables(variables, self._schema, self._estimates.pip), self._draws
-        sampled = ("chain", "draw")
-        posterior = {
-            "coefficient": ((*sampled, "column"), draws.by_chain(draws.dense(columns))),
-            "included": ((*sampled, "column"), draws.by_chain(draws.indicators[:, columns].toarray())),
+        draws = self._draws
+        columns = arviz_export.exported_variables(variables, self._schema, self._estimates.pip)
+        dimensions = (*arviz_export.SAMPLED, "column")
+        posterior: arviz_export.Group = {
+            "coefficient": (dimensions, draws.by_chain(draws.dense(columns))),
+            "included": (dimensions, draws.by_chain(draws.indicators[:, columns].toarray())),
         }
-        posterior |= {name: (sampled, draws.by_chain(own.to_numpy())) for name, own in self.parameter_draws().items()}
-        groups: dict[str, Any] = {"posterior": posterior}
+        for name, values in self.parameter_draws().items():
+            posterior[name] = (arviz_export.SAMPLED, draws.by_chain(values.to_numpy()))
+        groups = {"posterior": posterior}
         if log_likelihood:
-            if self._training is None or self._family is None:
-                raise InputError("This fit does not hold rows of data, so it has no pointwise log likelihood.")
-            if self._effects is not None:
-                raise InputError("The rows of this fit are dependent, so it has no pointwise log likelihood.")
-            y, pointwise = self._training.y, Predictor(self._family, draws).log_likelihood(self._training)
-            groups["log_likelihood"] = {"y": ((*sampled, "observation"), draws.by_chain(pointwise))}
-            groups["observed_data"] = {"y": (("observation",), y)}
+            groups |= self._pointwise_groups()
         names = [str(name) for name in self._index[columns]]
         return arviz_export.to_arviz(groups, {"column": names}, self._verdict, len(self._index), dimension)
+
+    def _pointwise_groups(self) -> dict[str, arviz_export.Group]:
+        """What ``arviz.loo`` needs: each row's log likelihood in each draw, and the response."""
+        if self._training is None or self._family is None:
+            raise InputError("This fit does not hold rows of data, so it has no pointwise log likelihood.")
+        if self._effects is not None:
+            raise InputError("The rows of this fit are dependent, so it has no pointwise log likelihood.")
+        pointwise = Predictor(self._family, self._draws).log_likelihood(self._training)
+        return {
+            "log_likelihood": {"y": ((*arviz_export.SAMPLED, "observation"), self._draws.by_chain(pointwise))},
+            "observed_data": {"y": (("observation",), self._training.y)},
+        }
 
     def plot(self, kind: str = "pip", ax: Any = None, term: Any = None) -> Any:
         """Draw on the given matplotlib axes, or on new ones, and return them.
@@ -168,11 +183,10 @@ class Fit(Selections):
         takes three axes. A fit to z-scores also has ``"locus"``, which takes two, and ``"agreement"``, of each z with
         its expectation.
         """
-        check_choice(
-            "kind",
-            kind,
-            ("pip", "coefficients", "term", "size", "trace", *("locus", "agreement") * (self._variants is not None)),
-        )
+        kinds = ["pip", "coefficients", "term", "size", "trace"]
+        if self._variants is not None:
+            kinds += ["locus", "agreement"]
+        check_choice("kind", kind, kinds)
         if kind == "term":
             term = self.term_pip.idxmax() if term is None else term
             return plots.effect(self.term_effect(term), term, ax)
@@ -182,20 +196,27 @@ class Fit(Selections):
             return plots.locus(self.variants, self.pip, self.credible_sets(), ax)
         if kind == "agreement":
             return plots.agreement(self.variants, ax)
-        top = np.argsort(-self._estimates.pip, kind="stable")[:15]
         if kind == "pip":
             return plots.probabilities(self._choices.series, self.credible_sets(), ax)
         if kind == "coefficients":
-            return plots.intervals(self.summary().iloc[top].rename(columns={"mean": "coefficient"}), "coefficient", ax)
+            table = self.summary().iloc[summaries.most_probable(self._estimates.pip, _PLOTTED)]
+            return plots.intervals(table.rename(columns={"mean": "coefficient"}), "coefficient", ax)
         if kind == "size":
             return plots.sizes(self._choices.sizes, ax, self._choices.index.name)
-        scale = "noise_variance" if np.ptp(self._draws.scalars.get("noise_variance", 0)) else "slab_variance"
+        return plots.traces(self._traces(), ax)
+
+    def _traces(self) -> list[tuple[Any, Array]]:
+        """By chain: the model's size, a variance, and the most probable variable's coefficient."""
+        scalars = self._draws.scalars
+        noise_is_sampled = np.ptp(scalars.get("noise_variance", 0)) != 0
+        variance = "noise_variance" if noise_is_sampled else "slab_variance"
+        lead = summaries.most_probable(self._estimates.pip, 1)
         series = [
             ("model size", self._choices.sizes),
-            (scale.replace("_", " "), self._draws.scalars[scale]),
-            (self._index[top[0]], self._draws.dense(top[:1]).ravel()),
+            (variance.replace("_", " "), scalars[variance]),
+            (self._index[lead[0]], self._draws.dense(lead).ravel()),
         ]
-        return plots.traces([(name, self._draws.by_chain(values)) for name, values in series], ax)
+        return [(name, self._draws.by_chain(values)) for name, values in series]
 
     def report(self, path: PathLike, fdr: float = 0.1) -> None:
         """Write one self-contained HTML page: what was found, whether to trust it, and how much the prior matters."""
@@ -207,46 +228,60 @@ class Fit(Selections):
         It holds ``y`` and the columns of ``X`` that any draw uses, for the pointwise log likelihood and for
         predictions that share noise with the old rows. With ``data=False`` it holds no row of your data.
         """
-        training = self._training.cut_to(self._draws.visited) if data and self._training else None
-        saved = replace(self, _training=training)
-        if self._formula is not None and (unlisted := self._formula.unlisted):
+        saved = replace(self) if data else self._without_rows()
+        if saved._training is not None:
+            saved._training = saved._training.cut_to(self._draws.visited)
+        if self._formula is not None and self._formula.unlisted:
             warn(
-                f"The formula uses {listing(unlisted)}, which is beyond the list that a saved fit may run. The file "
-                "will open, but will not predict or draw a term. To keep that, compute such columns in the table."
+                f"The formula uses {listing(self._formula.unlisted)}, which is beyond the list that a saved fit may "
+                "run. The file will open, but will not predict or draw a term. To keep that, compute such columns in "
+                "the table."
             )
             saved._formula = replace(self._formula, states={}, categories={})  # they may hold any object
-        if not data:
-            findings = self._verdict.findings
-            bare = findings and {name: replace(own, picture=None) for name, own in findings.items()}
-            saved._verdict, saved._effects = (
-                replace(self._verdict, findings=bare),
-                self._effects and self._effects.without_rows(),
-            )
         Result.save(saved, path)
 
+    def _without_rows(self) -> "Fit":
+        """A copy that holds no row of the data. The checks' pictures and the dependence's history hold some too."""
+        effects = None if self._effects is None else self._effects.without_rows()
+        return replace(self, _training=None, _verdict=self._verdict.without_pictures(), _effects=effects)
+
     def __repr__(self) -> str:
-        choices, rows = self._choices, f"n = {self.info['n']:g}, " if "n" in self.info else ""
-        top = np.argsort(-choices.pip, kind="stable")[:10]
-        table = self.summary().iloc[top, :6] if self._terms is None else self._term_table().iloc[top]
-        formats = {"pip": "{:.3f}".format, "mcse": "{:.3f}".format}
-        size = f"p = {len(self._index)}" + f" in {len(choices.pip)} terms" * (self._terms is not None)
-        lines = [
-            f"Spike-and-slab regression ({self.family}, {self.method}): {self._verdict.headline}",
-            f"{rows}{size}, expected model size {choices.pip.sum():.1f}, {len(self._draws)} draws",
-            table.rename_axis(None).to_string(formatters=formats, float_format="{:.4g}".format, na_rep=""),
-        ]
-        shared = {name: np.median(own) for name, own in self._draws.scalars.items() if name != "slab_variance"}
+        pip = self._choices.pip
+        top = summaries.most_probable(pip, _PRINTED)
+        lines = [f"Spike-and-slab regression ({self.family}, {self.method}): {self._verdict.headline}"]
+        lines.append(self._size_line())
         if self._effects is not None:
-            described = (f"{name.replace('_', ' ')} {own:.3g}" for name, own in shared.items() if name != "intercept")
-            lines.insert(2, f"Dependence ({self.info['dependence']}): {', '.join(described)}")
-        if len(choices.pip) > len(top):
-            lines.append(f"... and {len(choices.pip) - len(top)} more, none with a higher probability")
+            lines.append(self._dependence_line())
+        table = self._term_table() if self._terms is not None else self.summary().drop(columns="r_hat", errors="ignore")
+        shown = table.iloc[top].rename_axis(None)
+        formats = {"pip": "{:.3f}".format, "mcse": "{:.3f}".format}
+        lines.append(shown.to_string(formatters=formats, float_format="{:.4g}".format, na_rep=""))
+        if len(pip) > len(top):
+            lines.append(f"... and {len(pip) - len(top)} more, none with a higher probability")
         return "\n".join(lines + self._verdict.lines())
+
+    def _size_line(self) -> str:
+        """How large the data, the model and the sample of draws are."""
+        pip = self._choices.pip
+        rows = f"n = {self.info['n']:g}, " if "n" in self.info else ""
+        terms = "" if self._terms is None else f" in {len(pip)} terms"
+        return f"{rows}p = {len(self._index)}{terms}, expected model size {pip.sum():.1f}, {len(self._draws)} draws"
+
+    def _dependence_line(self) -> str:
+        """The medians of the parameters that describe the noise."""
+        described = [
+            f"{name.replace('_', ' ')} {np.median(values):.3g}"
+            for name, values in self._draws.scalars.items()
+            if name not in ("slab_variance", "intercept")
+        ]
+        return f"Dependence ({self.info['dependence']}): {', '.join(described)}"
 
     def _term_table(self) -> pd.DataFrame:
         """Each term's probability and number of columns; and the coefficient of one that has a single column."""
-        choices, term_of = self._choices, self._whole.term_of
+        choices = self._choices
+        term_of = self._whole.term_of
         sizes = np.bincount(term_of, minlength=len(choices.pip))
         table = pd.DataFrame({"pip": choices.pip, "mcse": choices.mcse, "columns": sizes}, choices.index)
-        alone = self.summary().loc[sizes[term_of] == 1, ["mean", "lower", "upper"]]
-        return table.join(alone.set_axis(choices.index[term_of[sizes[term_of] == 1]]))
+        alone = sizes[term_of] == 1
+        coefficients = self.summary().loc[alone, ["mean", "lower", "upper"]]
+        return table.join(coefficients.set_axis(choices.index[term_of[alone]]))

@@ -21,10 +21,21 @@ from .result import Result
 
 
 def _row_labels(X_new: Any) -> pd.Index | None:
+    """A frame's index, which labels the predictions. Other rows are numbered."""
     return X_new.index if isinstance(X_new, pd.DataFrame) else None
 
 
+def _trials(trials: Any, X_new: Any, count: int) -> Array:
+    """The trials of each of the ``count`` new rows, from a number, a vector or a column's name."""
+    framed = isinstance(X_new, pd.DataFrame)
+    rows = X_new.index if framed else pd.RangeIndex(count)
+    _, named = take_named(X_new, {"trials": trials})
+    return counts(as_vector(named["trials"], "trials", rows, framed), "trials")
+
+
 class Forecasts(Result):
+    """The part of ``Fit`` that predicts. ``Fit`` declares these attributes as its fields."""
+
     _schema: Schema
     _estimates: Estimates
     _family: Family | None
@@ -46,10 +57,13 @@ class Forecasts(Result):
         bring in the noise that they share with them. Without those, the new rows are taken to be unrelated.
         """
         predictor, values, shift = self._new_rows(X_new, offset, Relations(clusters, time, kinship))
-        if predictor.family.linear and (predictor.shared is None or clusters is time is kinship is None):
-            shift = shift + (0 if predictor.shared is None else predictor.shared(slice(None)).mean[0])
-            return times(values, self._estimates.coef) + self._estimates.intercept + shift
-        return predictor.mean(values, shift)
+        related = any(own is not None for own in (clusters, time, kinship))
+        if related or not predictor.family.linear:
+            return predictor.mean(values, shift)
+        # The mean is linear in the coefficients, so their means serve, and are more precise than the draws.
+        if predictor.shared is not None:
+            shift = shift + predictor.shared(slice(None)).mean[0]
+        return times(values, self._estimates.coef) + self._estimates.intercept + shift
 
     def predict_interval(
         self,
@@ -64,12 +78,10 @@ class Forecasts(Result):
     ) -> Array:
         """An (m, 2) array of equal-tailed intervals for a new response at each row, noise included."""
         predictor, values, shift = self._new_rows(X_new, offset, Relations(clusters, time, kinship))
-        rows = X_new.index if (framed := isinstance(X_new, pd.DataFrame)) else pd.RangeIndex(len(shift))
         if trials is not None:
             if "trials" not in predictor.family.options:
                 raise InputError(f"trials does not apply to family={predictor.family.name!r}.")
-            trials = take_named(X_new, {"trials": trials})[1]["trials"]
-            trials = counts(as_vector(trials, "trials", rows, framed), "trials")
+            trials = _trials(trials, X_new, len(shift))
         return predictor.quantiles(values, shift, trials, summaries.tails(level))
 
     def predict_proba(self, X_new: Any, offset: Any = None) -> pd.DataFrame:
@@ -80,7 +92,8 @@ class Forecasts(Result):
         if predictor.family.name == "ordinal":
             table = predictor.class_probabilities(values, shift)
         else:
-            table = np.column_stack([1 - (chance := predictor.mean(values, shift)), chance])
+            chance = predictor.mean(values, shift)
+            table = np.column_stack([1 - chance, chance])
         labels = getattr(predictor.family, "labels", None) or ["0", "1"]
         return pd.DataFrame(table, _row_labels(X_new), pd.Index(labels, name="class"))
 
@@ -98,14 +111,15 @@ class Forecasts(Result):
         return pd.DataFrame(table, _row_labels(X_new), pd.Index(times, name="time"))
 
     def _new_rows(self, X_new: Any, offset: Any, relations: Relations) -> tuple[Predictor, Any, Array]:
+        """Read new rows as the old were read. Returns what predicts for them, their variables, and their offsets."""
         if self._family is None:
             raise InputError("A fit of your own likelihood has no rows to predict; work from its draws().")
         rest, named = take_named(X_new, {"clusters": relations.clusters, "time": relations.time, "offset": offset})
-        offset, framed = named.pop("offset"), isinstance(rest, pd.DataFrame)
+        offset = named.pop("offset")
+        framed = isinstance(rest, pd.DataFrame)
         if self._formula is not None:
-            rest = self._formula.expand(
-                X_new.to_frame().T if isinstance(X_new, pd.Series) else as_table(X_new, "X_new")
-            )
+            table = X_new.to_frame().T if isinstance(X_new, pd.Series) else as_table(X_new, "X_new")
+            rest = self._formula.expand(table)
         values, rows = encode_new(self._schema, rest)
         if offset is None and self.info.get("offset"):
             raise InputError("The fit has an offset, so predictions need offset= too (0 for none).")

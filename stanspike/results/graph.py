@@ -18,16 +18,36 @@ from .result import Result
 from .verdict import Verdict
 
 RULES: dict[str, Any] = {"mean": lambda a, b: (a + b) / 2, "and": np.minimum, "or": np.maximum}
-_SMALLEST_EIGENVALUE = 1e-3  # of the precision scaled to a unit diagonal
+_SMALLEST_EIGENVALUE = 1e-3  # of the precision scaled to a unit diagonal: safely above the error of its computation
+_UNREMARKED_SHRINKAGE = 0.99  # a change of under 1% needs no note
+_MOST_DENSE = 500  # nodes. All the eigenvalues cost p³, so a larger graph finds the one by Lanczos's method
+_PRINTED = 10  # edges
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
 def _largest_eigenvalue(matrix: sparse.csr_array) -> float:
-    if matrix.shape[0] <= 500 or not matrix.data.any():
-        return float(np.linalg.eigvalsh(matrix.toarray())[-1]) if matrix.data.any() else 0.0
+    """Of a symmetric matrix."""
+    if not matrix.data.any():
+        return 0.0
+    if matrix.shape[0] <= _MOST_DENSE:
+        return float(np.linalg.eigvalsh(matrix.toarray())[-1])
     from scipy.sparse.linalg import eigsh
 
     start = np.random.default_rng(0).standard_normal(matrix.shape[0])
-    return float(eigsh(matrix, 1, which="LA", v0=start, tol=1e-5, ncv=60)[0][0])
+    values, _ = eigsh(matrix, 1, which="LA", v0=start, tol=1e-5, ncv=60)
+    return float(values[0])
+
+
+def _shrinkage(partial: sparse.csr_array) -> float:
+    """The largest c up to 1 for which I − c·partial, the precision on a unit diagonal, is safely positive definite."""
+    largest = _largest_eigenvalue(partial)
+    allowed = 1 - _SMALLEST_EIGENVALUE
+    return allowed / largest if largest > allowed else 1.0
+
+
+def _printable(name: Name) -> str:
+    """The name, with an escape for each control character that XML cannot hold."""
+    return _NOT_IN_XML.sub(lambda match: repr(match[0]).strip("'"), str(name))
 
 
 @dataclass(repr=False, eq=False)
@@ -52,8 +72,8 @@ class Graph(Result):
     def build(cls, *fields: Any, **named: Any) -> "Graph":
         """Separate regressions need not fit together; if they do not, the precision's off-diagonal is shrunk evenly."""
         graph = cls(*fields, **named)
-        graph._shrinkage = min(1.0, (1 - _SMALLEST_EIGENVALUE) / max(_largest_eigenvalue(graph._partial), 0.5))
-        if graph._shrinkage < 0.99:
+        graph._shrinkage = _shrinkage(graph._partial)
+        if graph._shrinkage < _UNREMARKED_SHRINKAGE:
             graph._verdict.notes.append(
                 f"To make the precision positive definite, its off-diagonal entries were "
                 f"multiplied by {graph._shrinkage:.3f}. The partial correlations were not."
@@ -61,13 +81,15 @@ class Graph(Result):
         return graph
 
     def _frame(self, values: Array) -> pd.DataFrame:
+        """A (p, p) array with its labels, and with NaN for the nodes that an interrupted run did not reach."""
         if not self.finished:
             values = np.where(np.isnan(self._directed), np.nan, values)
         return pd.DataFrame(values, pd.Index(self._names), pd.Index(self._names), copy=False)
 
     def probabilities(self, rule: str) -> pd.DataFrame:
         """Edge probabilities as the ``"mean"``, the smaller (``"and"``) or the larger (``"or"``) of the two nodes'."""
-        return self._frame(RULES[check_choice("rule", rule, RULES)](self._directed, self._directed.T).astype(float))
+        combine = RULES[check_choice("rule", rule, RULES)]
+        return self._frame(combine(self._directed, self._directed.T).astype(float))
 
     @property
     def edge_probability(self) -> pd.DataFrame:
@@ -86,7 +108,8 @@ class Graph(Result):
         """A symmetric positive definite estimate of the inverse covariance. A constant column gets 1 on the
         diagonal.
         """
-        root, partial = self._noise**-0.5, self._partial.tocoo()
+        root = self._noise**-0.5
+        partial = self._partial.tocoo()
         values = np.diag(1 / self._noise)
         values[partial.row, partial.col] = -self._shrinkage * partial.data * (root[partial.row] * root[partial.col])
         return self._frame(values)
@@ -95,14 +118,16 @@ class Graph(Result):
         """Lower and upper ends of equal-tailed intervals, from both regressions' draws and including the mass at
         zero.
         """
-        table, (i, j) = (
-            summaries.spread_table(Draws(1, self._pair_draws, {}), level),
-            np.divmod(self._pairs, len(self._names)),
-        )
-        lower, upper = np.eye(len(self._names)), np.eye(len(self._names))
-        for values, name in ((lower, "lower"), (upper, "upper")):
-            values[i, j] = values[j, i] = table[name]
-        return self._frame(lower), self._frame(upper)
+        table = summaries.spread_table(Draws(1, self._pair_draws, {}), level)
+        return self._symmetric(table["lower"]), self._symmetric(table["upper"])
+
+    def _symmetric(self, by_pair: Array) -> pd.DataFrame:
+        """A matrix of partial correlations, from a value for each of the stored pairs."""
+        i, j = np.divmod(self._pairs, len(self._names))
+        values = np.eye(len(self._names))
+        values[i, j] = by_pair
+        values[j, i] = by_pair
+        return self._frame(values)
 
     @property
     def nodes(self) -> pd.DataFrame:
@@ -128,7 +153,8 @@ class Graph(Result):
         probability = np.triu(self.probabilities(rule or self._rule).to_numpy(), 1).ravel()
         np.nan_to_num(probability, copy=False)
         chosen = summaries.discoveries(probability, fdr)
-        (i, j), names = np.divmod(chosen, len(self._names)), pd.Index(self._names)
+        i, j = np.divmod(chosen, len(self._names))
+        names = pd.Index(self._names)
         table = pd.DataFrame(
             {
                 "source": names[i],
@@ -138,7 +164,9 @@ class Graph(Result):
             }
         )
         if level is not None:
-            table["lower"], table["upper"] = (end.to_numpy()[i, j] for end in self.partial_correlation_interval(level))
+            lower, upper = self.partial_correlation_interval(level)
+            table["lower"] = lower.to_numpy()[i, j]
+            table["upper"] = upper.to_numpy()[i, j]
         return table
 
     def _found(self, fdr: float, level: float | None = None) -> pd.DataFrame:
@@ -162,6 +190,7 @@ class Graph(Result):
         return edges.assign(**{"at risk": flags}) if any(flags) else edges
 
     def _edge_draws(self, edges: Any) -> tuple[Array, list[Name], list[Name]]:
+        """The chosen edges' draws as (chain, draw, edge, end), with their sources and their targets."""
         probability = RULES[self._rule](self._directed, self._directed.T)
         i, j = edge_draws.chosen_pairs(edges, self._names, probability)
         values = edge_draws.by_end(self._pair_draws, self._pairs, len(self._names), i, j, self.info.get("chains", 1))
@@ -188,23 +217,21 @@ class Graph(Result):
         """Every node, and ``edges(fdr)`` with their probability and partial correlation."""
         import networkx
 
-        edges = self.edges(fdr)
         network = networkx.Graph()
-        network.add_nodes_from(
-            (name, {"converged": not why}) for name, why in zip(self._names, self._reasons, strict=True)
-        )
-        network.add_edges_from((row.pop("source"), row.pop("target"), row) for row in edges.to_dict("records"))
+        for name, reason in zip(self._names, self._reasons, strict=True):
+            network.add_node(name, converged=not reason)
+        for attributes in self.edges(fdr).to_dict("records"):
+            source = attributes.pop("source")
+            target = attributes.pop("target")
+            network.add_edge(source, target, **attributes)
         return network
 
     def to_graphml(self, path: PathLike, fdr: float = 0.1) -> None:
         """Write ``to_networkx(fdr)``. Control characters in names, which XML cannot hold, are written as escapes."""
         import networkx
 
-        def printable(name: Name) -> str:
-            return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f]", lambda match: repr(match[0])[1:-1], str(name))
-
         with atomic_write(path) as stream:
-            networkx.write_graphml(networkx.relabel_nodes(self.to_networkx(fdr), printable), stream)
+            networkx.write_graphml(networkx.relabel_nodes(self.to_networkx(fdr), _printable), stream)
 
     def plot(self, fdr: float = 0.1, ax: Any = None) -> Any:
         """Draw those of ``edges(fdr)`` with probability over 0.5, blue for a positive partial correlation and red for
@@ -217,6 +244,7 @@ class Graph(Result):
         report.write_graph(self, path, fdr)
 
     def _describe(self, fdr: float = 0.1) -> str:
+        """The printed result. The command asks for it at its own ``fdr``."""
         edges = self._found(fdr)
         lines = [
             f"Spike-and-slab graph ({self.info['family']}, {self.method}): {self._verdict.headline}",
@@ -224,12 +252,12 @@ class Graph(Result):
             f"at a false discovery rate of {fdr:g}",
         ]
         if len(edges):
-            strongest = edges.iloc[
-                np.lexsort([-edges["partial_correlation"].abs(), -edges["probability"].round(2)])[:10]
-            ]
+            # By probability, and among those that are about as probable by strength.
+            order = np.lexsort([-edges["partial_correlation"].abs(), -edges["probability"].round(2)])
+            strongest = edges.iloc[order[:_PRINTED]]
             lines.append(self._flagged(strongest).to_string(index=False, float_format="{:.3f}".format))
-        if len(edges) > 10:
-            lines.append(f"... and {len(edges) - 10} more")
+        if len(edges) > _PRINTED:
+            lines.append(f"... and {len(edges) - _PRINTED} more")
         return "\n".join(lines + self._verdict.lines())
 
     def __repr__(self) -> str:

@@ -38,7 +38,7 @@ class Result(Saveable):
     @property
     def converged(self) -> bool:
         """False if anything casts doubt on the computation; ``warnings`` then says what."""
-        return self._verdict.finished and not self._verdict.doubts
+        return self._verdict.converged
 
     @property
     def finished(self) -> bool:

@@ -18,7 +18,7 @@ from .terms import TermEstimates, effect_table, model_table
 
 
 class Choices(NamedTuple):
-    """What δ is over."""
+    """What the model takes in or leaves out: the terms if there are any, or else the variables."""
 
     index: pd.Index
     pip: Array
@@ -31,10 +31,13 @@ class Choices(NamedTuple):
 
     @property
     def sizes(self) -> Array:
+        """How many are in each draw."""
         return np.diff(self.included.indptr)
 
 
 class Selections(Forecasts):
+    """The part of ``Fit`` that selects. ``Fit`` declares these attributes as its fields."""
+
     _candidates: Candidates
     _terms: TermEstimates | None
 
@@ -44,14 +47,18 @@ class Selections(Forecasts):
 
     @cached_property
     def _choices(self) -> Choices:
-        if (terms := self._terms) is None:
+        terms = self._terms
+        if terms is None:
             return Choices(self._index, self._estimates.pip, self._estimates.mcse, self._draws.indicators)
         return Choices(pd.Index(terms.names, name="term"), terms.pip, terms.mcse, terms.included)
 
     @cached_property
     def _whole(self) -> TermEstimates:
-        own = self._estimates
-        return self._terms or TermEstimates.of_columns(self._schema, own.pip, own.mcse, own.draws)
+        """The terms. In a fit that has none, each column of X stands for one."""
+        if self._terms is not None:
+            return self._terms
+        estimates = self._estimates
+        return TermEstimates.of_columns(self._schema, estimates.pip, estimates.mcse, estimates.draws)
 
     @property
     def term_pip(self) -> pd.Series:
@@ -67,8 +74,8 @@ class Selections(Forecasts):
         it is the whole fit along the term's columns: averaged evenly over the factors that they interact with, and with
         the other columns at their medians. For any other group it gives the coefficients.
         """
-        t = find_term(self._whole.names, term, "term")
-        return effect_table(self._whole, t, self._schema, self._formula, self._draws, level)
+        position = find_term(self._whole.names, term, "term")
+        return effect_table(self._whole, position, self._schema, self._formula, self._draws, level)
 
     def models(self, top: int = 10) -> pd.DataFrame:
         """The most probable models: each one's ``probability`` (its share of the draws), ``size`` and ``terms``."""
@@ -92,26 +99,30 @@ class Selections(Forecasts):
 
     @cached_property
     def _found_sets(self) -> dict[tuple[float, float], list[list[int]]]:
+        """The credible sets so far, by level and least correlation. Finding them can take a second."""
         return {}
 
     def _sets(self, level: float, min_correlation: float) -> list[list[int]]:
-        """As positions among the candidates."""
-        key = check_fraction("level", level), min_correlation and check_fraction("min_correlation", min_correlation)
+        """The credible sets, as positions among the candidates."""
+        level = check_fraction("level", level)
+        if min_correlation:  # 0 allows any
+            min_correlation = check_fraction("min_correlation", min_correlation)
+        key = (level, min_correlation)
         if key not in self._found_sets:
-            variables, correlation = self._candidates.variables, self._candidates.correlation
-            self._found_sets[key] = sets.credible_sets(self._choices.included[:, variables], correlation, *key)
+            included = self._choices.included[:, self._candidates.variables]
+            self._found_sets[key] = sets.credible_sets(included, self._candidates.correlation, level, min_correlation)
         return self._found_sets[key]
 
     def credible_sets(self, level: float = 0.95, min_correlation: float = 0.5) -> list[list[Name]]:
         """Disjoint lists of correlated variables, each holding an effect with probability ``level`` or more."""
-        return [
-            self._choices.index[self._candidates.variables[own]].tolist() for own in self._sets(level, min_correlation)
-        ]
+        names = self._choices.index[self._candidates.variables]
+        return [names[members].tolist() for members in self._sets(level, min_correlation)]
 
     def set_table(self, level: float = 0.95, min_correlation: float = 0.5) -> pd.DataFrame:
         """For each credible set: the ``probability`` that it holds an effect, its ``size``, its ``purity`` (the least
         correlation within it), its ``lead`` variable with ``lead_pip``, and its ``members``.
         """
         variables = self._candidates.variables
-        included, found = self._choices.included[:, variables], self._sets(level, min_correlation)
+        included = self._choices.included[:, variables]
+        found = self._sets(level, min_correlation)
         return sets.table(found, included, self._choices.series.iloc[variables], self._candidates.correlation)

@@ -7,30 +7,36 @@ from scipy.special import softmax
 
 from ..runtime.compiled import Array
 
-_FEWEST_EFFECTIVE = 200
+FACTOR = 3  # by which the odds are divided and multiplied: a prior that another analyst might well have taken
+_SMALLER_FACTORS = (2, 1.5)
+_FEWEST_EFFECTIVE = 200  # reweighted draws, which leave a probability an error of at most 0.035
 
 
 def _table(labels: list[str], sparser: Array, pip: Array, denser: Array) -> pd.DataFrame:
-    return pd.DataFrame({"variable": labels, "sparser prior": sparser, "as fitted": pip, "denser prior": denser}).round(
-        2
-    )
+    table = pd.DataFrame({"variable": labels, "sparser prior": sparser, "as fitted": pip, "denser prior": denser})
+    return table.round(2)
 
 
 def by_odds(labels: list[str], pip: Array) -> tuple[str, pd.DataFrame]:
+    """A sentence on the method, and the probabilities if each one's posterior odds moved as its prior odds do."""
     text = (
-        "The prior odds of each are divided and multiplied by 3. This is approximate: it leaves out how they compete "
-        "with one another."
+        f"The prior odds of each are divided and multiplied by {FACTOR}. This is approximate: it leaves out how they "
+        "compete with one another."
     )
-    return text, _table(labels, pip / (3 - 2 * pip), pip, 3 * pip / (1 + 2 * pip))
+    sparser = pip / (FACTOR - (FACTOR - 1) * pip)
+    denser = FACTOR * pip / (1 + (FACTOR - 1) * pip)
+    return text, _table(labels, sparser, pip, denser)
 
 
 def by_reweighting(labels: list[str], pip: Array, draws: sparse.csr_array, columns: Array) -> tuple[str, pd.DataFrame]:
     """Scaling the odds by c gives a draw of size s the weight c^s. The largest c that leaves enough draws is used."""
     included = draws[:, columns].toarray()
-    for factor in (3, 2, 1.5):
-        weights = softmax(np.outer([-1, 1], np.diff(draws.indptr)) * np.log(factor), axis=1)
-        effective = 1 / (weights**2).sum(axis=1).max()
+    sizes = np.diff(draws.indptr)
+    for factor in (FACTOR, *_SMALLER_FACTORS):
+        weights = softmax(np.outer([-1, 1], sizes) * np.log(factor), axis=1)  # sparser, then denser
+        effective = 1 / (weights**2).sum(axis=1).max()  # Kish's sample size, of the worse
         if effective >= _FEWEST_EFFECTIVE:
+            # ``pip`` is more precise than the draws' share, so only the change is taken from them.
             sparser, denser = np.clip(pip + weights @ included - included.mean(axis=0), 0, 1)
             text = (
                 f"The prior odds of every variable are divided and multiplied by {factor}, by reweighting the draws. "

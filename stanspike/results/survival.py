@@ -11,13 +11,16 @@ from ..runtime.compiled import Array
 from ..runtime.errors import InputError, warn
 from .prediction import Training
 
-_DRAWS = 400
-_TIMES = 200
+_DRAWS = 400  # evenly spaced, as each needs a pass over the old rows. They give a curve to 5% of its posterior spread
+_TIMES = 200  # by default: enough to draw a curve
+_LARGEST_LOG_RISK = 50  # against the riskiest old row. It keeps exp finite, where survival is 0 anyway
 
 
 def _checked(times: Any, sets: RiskSets) -> Array:
+    """The times asked for, or by default an even sample of the events' times."""
     if times is None:
-        return np.unique(sets.times[np.linspace(0, len(sets.times) - 1, _TIMES).round().astype(int)])
+        evenly = np.linspace(0, len(sets.times) - 1, _TIMES).round().astype(int)
+        return np.unique(sets.times[evenly])
     try:
         times = np.atleast_1d(np.asarray(times, dtype=float))
     except (TypeError, ValueError):
@@ -33,14 +36,20 @@ def curves(draws: Draws, training: Training, values: Any, offset: Array, times: 
     assert training.columns is not None
     weights = np.ones(len(training.y)) if training.weights is None else training.weights
     sets = RiskSets(training.y, training.event, weights, training.weights)
-    times, last = _checked(times, sets), training.y[weights > 0].max()
-    chosen = draws.coefficients[np.unique(np.linspace(0, len(draws) - 1, _DRAWS).astype(int))][:, training.columns]
-    old, new = dense_columns(training.values, np.arange(len(training.columns))), dense_columns(values, training.columns)
-    reached, total = np.searchsorted(sets.times, times, "right"), np.zeros((len(new), len(times)))
-    for coefficients in chosen.toarray():
-        eta = old @ coefficients + (0 if training.offset is None else training.offset)
-        risks = np.exp(np.minimum(new @ coefficients + offset - eta.max(), 50))
-        total += np.exp(-np.outer(risks, sets.hazard(sets.risks(eta))[reached]))
-    if (times > last).any():
+    times = _checked(times, sets)
+    reached = np.searchsorted(sets.times, times, "right")  # how many of the events' times each has passed
+    evenly = np.unique(np.linspace(0, len(draws) - 1, _DRAWS).astype(int))
+    old = dense_columns(training.values, np.arange(len(training.columns)))
+    new = dense_columns(values, training.columns)
+    old_offset = 0 if training.offset is None else training.offset
+    total = np.zeros((len(new), len(times)))
+    for coefficients in draws.coefficients[evenly][:, training.columns].toarray():
+        eta = old @ coefficients + old_offset
+        cumulative_hazard = sets.hazard(sets.risks(eta))[reached]  # of the riskiest old row
+        risks = np.exp(np.minimum(new @ coefficients + offset - eta.max(), _LARGEST_LOG_RISK))
+        total += np.exp(-np.outer(risks, cumulative_hazard))
+    last = training.y[weights > 0].max()
+    unknown = times > last
+    if unknown.any():
         warn(f"No row was followed beyond {last:g}, so survival after that is unknown (NaN).")
-    return times, np.where(times > last, np.nan, total / chosen.shape[0])
+    return times, np.where(unknown, np.nan, total / len(evenly))

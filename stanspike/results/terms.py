@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,15 @@ from ..runtime.compiled import Array
 from ..runtime.errors import InputError
 from .summaries import tails
 
-_POINTS = 50
-_MOST_ROWS = 10_000
+_POINTS = 50  # along a curve: enough for it to look smooth
+_MOST_ROWS = 10_000  # of a grid, each of which the formula expands into all the variables
+_BAND = 500  # rows of a grid whose draws are held at a time
 
 
 @dataclass(frozen=True)
 class TermEstimates:
+    """The posterior of which terms are in."""
+
     names: list[Name]
     term_of: Array  # each variable's
     pip: Array
@@ -33,67 +37,118 @@ class TermEstimates:
     @classmethod
     def of_columns(cls, schema: Schema, pip: Array, mcse: Array, draws: Draws) -> "TermEstimates":
         """For a fit without groups: a categorical column is in when any of its levels is."""
-        term_of, count = source_columns(schema), len(schema.columns)
-        marks = sparse.csr_array((np.ones(len(pip), np.int32), term_of, np.arange(len(pip) + 1)), (len(pip), count))
-        included, likeliest, worst = (draws.indicators @ marks).sign(), np.zeros(count), np.zeros(count)
-        np.maximum.at(likeliest, term_of, pip)
-        np.maximum.at(worst, term_of, mcse)
+        term_of = source_columns(schema)
+        p = len(pip)
+        count = len(schema.columns)
+        belongs = sparse.csr_array((np.ones(p, np.int32), term_of, np.arange(p + 1)), (p, count))
+        included = (draws.indicators @ belongs).sign()
         shares = np.bincount(included.indices, minlength=count) / len(draws)
-        return cls(
-            schema.columns, term_of, np.clip(shares, likeliest, np.bincount(term_of, pip, count)), worst, included
-        )
+        # The levels' probabilities are more precise than the draws, and their largest and their sum bound the column's.
+        probability = np.clip(shares, _largest_by(term_of, pip, count), np.bincount(term_of, pip, count))
+        return cls(schema.columns, term_of, probability, _largest_by(term_of, mcse, count), included)
+
+
+def _largest_by(term_of: Array, values: Array, count: int) -> Array:
+    """For each of the terms, the largest of its variables' values, which are not negative."""
+    largest = np.zeros(count)
+    np.maximum.at(largest, term_of, values)
+    return largest
 
 
 def model_table(included: sparse.csr_array, names: pd.Index, top: int) -> pd.DataFrame:
+    """The ``top`` models that the draws visit most often."""
     ordered = included.sorted_indices()
     counts = Counter(tuple(own.tolist()) for own in np.split(ordered.indices, ordered.indptr[1:-1]))
     rows = [(count / included.shape[0], len(own), names[list(own)].tolist()) for own, count in counts.most_common(top)]
     return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="model"), ["probability", "size", "terms"])
 
 
-def _formula_grid(recipe: Recipe, t: int) -> tuple[pd.Index, Array]:
-    """The term's columns over their values, a continuous one first, and any other continuous one at three. The rows
-    are averaged over the factors that those columns interact with.
+def _size(axes: dict[str, Any]) -> int:
+    """The rows of the grid that crosses the axes."""
+    return math.prod(map(len, axes.values()))
+
+
+def _shown_axes(recipe: Recipe, columns: list[str]) -> dict[str, Any]:
+    """The values at which to show each of a term's columns: a curve along the first continuous one, three values of
+    any other continuous one, and then every level of the factors.
     """
-    read = [[name for own in term for name in columns_of(own, recipe.sources)] for term in recipe.terms]
     axes: dict[str, Any] = {}
-    for name in sorted(dict.fromkeys(read[t]), key=lambda own: not recipe.sources[own].continuous):
+    continuous_first = sorted(dict.fromkeys(columns), key=lambda name: not recipe.sources[name].continuous)
+    for name in continuous_first:
         source = recipe.sources[name]
-        low, high, middle = source.points[0], source.points[-1], source.typical
+        low = source.points[0]
+        high = source.points[-1]
         if not source.continuous:
             axes[name] = source.points
+        elif not axes:
+            axes[name] = np.linspace(low, high, _POINTS)
         else:
-            axes[name] = [(low + middle) / 2, middle, (middle + high) / 2] if axes else np.linspace(low, high, _POINTS)
-    shown = dict(axes)
-    if not axes or (size := math.prod(map(len, axes.values()))) > _MOST_ROWS:
-        raise InputError("The term has too many combinations of values to show, or none.")
-    for name in dict.fromkeys(name for own in read if shown.keys() & own for name in own):
+            axes[name] = [(low + source.typical) / 2, source.typical, (source.typical + high) / 2]
+    return axes
+
+
+def _with_partners(recipe: Recipe, shown: dict[str, Any], columns_by_term: list[list[str]]) -> dict[str, Any]:
+    """The shown axes, followed by the factors that share a term with them, as far as the grid has room."""
+    sharing = [columns for columns in columns_by_term if shown.keys() & columns]
+    axes = dict(shown)
+    for name in dict.fromkeys(chain.from_iterable(sharing)):
         source = recipe.sources[name]
-        if not source.continuous and math.prod(map(len, (axes | {name: source.points}).values())) <= _MOST_ROWS:
-            axes[name] = source.points
-    rows = pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
+        wider = axes | {name: source.points}
+        if not source.continuous and _size(wider) <= _MOST_ROWS:
+            axes = wider
+    return axes
+
+
+def _formula_grid(recipe: Recipe, term: int) -> tuple[pd.Index, Array]:
+    """The points at which a term is shown, and all the variables at each, measured from their average.
+
+    They are averaged over the factors that the term's columns interact with. Other columns take typical values.
+    """
+    columns_by_term = [
+        [name for factor in factors for name in columns_of(factor, recipe.sources)] for factors in recipe.terms
+    ]
+    shown = _shown_axes(recipe, columns_by_term[term])
+    if not shown or _size(shown) > _MOST_ROWS:
+        raise InputError("The term has too many combinations of values to show, or none.")
+    rows = _crossed(_with_partners(recipe, shown, columns_by_term)).to_frame(index=False)
     values = recipe.expand(recipe.typical(dict(rows.items()))).to_numpy()
-    values = values.reshape(size, -1, values.shape[1]).mean(axis=1)
-    index = pd.MultiIndex.from_product(list(shown.values()), names=list(shown))
-    return index if len(shown) > 1 else index.get_level_values(0), values - values.mean(axis=0)
+    values = values.reshape(_size(shown), -1, values.shape[1]).mean(axis=1)
+    index = _crossed(shown)
+    if len(shown) == 1:
+        index = index.get_level_values(0)
+    return index, values - values.mean(axis=0)
+
+
+def _crossed(axes: dict[str, Any]) -> pd.MultiIndex:
+    """Every combination of the axes' values, with the last axis changing fastest."""
+    return pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+
+
+def _contrasts(terms: TermEstimates, term: int, schema: Schema, recipe: Recipe | None) -> tuple[pd.Index, Array, Array]:
+    """The rows of a term's table, the variables involved, and the matrix from their coefficients to each row."""
+    if recipe is not None:
+        index, grid = _formula_grid(recipe, term)
+        varying = np.flatnonzero(np.ptp(grid, axis=0) > 0)
+        return index, varying, grid[:, varying]
+    members = np.flatnonzero(terms.term_of == term)
+    column = schema.columns[source_columns(schema)[members[0]]] if len(members) else None
+    is_whole_factor = column in schema.levels and schema.locate([column], "term").tolist() == members.tolist()
+    if not is_whole_factor:
+        return pd.Index(schema.names, name="variable")[members], members, np.eye(len(members))
+    assert column is not None
+    levels = pd.Index(schema.levels[column], name=column)
+    centred = np.eye(len(levels)) - 1 / len(levels)
+    references = len(levels) - len(members)  # 1 if the first level has no variable
+    return levels, members, centred[:, references:]
 
 
 def effect_table(
-    terms: TermEstimates, t: int, schema: Schema, recipe: Recipe | None, draws: Draws, level: float
-) -> Any:
-    members = np.flatnonzero(terms.term_of == t)
-    column = schema.columns[source_columns(schema)[members[0]]] if len(members) else None
-    if recipe is not None:
-        index, grid = _formula_grid(recipe, t)
-        members = np.flatnonzero(np.ptp(grid, axis=0) > 0)
-        grid = grid[:, members]
-    elif column in schema.levels and schema.locate([column], "term").tolist() == members.tolist():
-        index = pd.Index(schema.levels[column], name=column)
-        grid = (np.eye(len(index)) - 1 / len(index))[:, len(index) - len(members) :]
-    else:
-        index, grid = pd.Index(schema.names, name="variable")[members], np.eye(len(members))
-    values = draws.dense(members)
-    bounds = [np.quantile(values @ part.T, tails(level), axis=0) for part in np.array_split(grid, 1 + len(grid) // 500)]
-    return pd.DataFrame(
-        np.vstack([grid @ values.mean(axis=0), np.hstack(bounds)]).T, index, ["effect", "lower", "upper"]
-    )
+    terms: TermEstimates, term: int, schema: Schema, recipe: Recipe | None, draws: Draws, level: float
+) -> pd.DataFrame:
+    """The posterior mean and interval of the effect of the term at this position, as ``Fit.term_effect`` gives it."""
+    index, members, contrasts = _contrasts(terms, term, schema, recipe)
+    coefficients = draws.dense(members)
+    effect = contrasts @ coefficients.mean(axis=0)
+    bands = np.array_split(contrasts, 1 + len(contrasts) // _BAND)
+    lower, upper = np.hstack([np.quantile(coefficients @ band.T, tails(level), axis=0) for band in bands])
+    return pd.DataFrame({"effect": effect, "lower": lower, "upper": upper}, index)

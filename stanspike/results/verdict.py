@@ -2,12 +2,14 @@
 
 import textwrap
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from ..checks.finding import Finding
 from ..core.draws import Posterior
 from ..runtime.errors import ConvergenceWarning, ModelWarning, listing, warn
+
+_LINE_WIDTH = 100  # characters
 
 
 class Remark(NamedTuple):
@@ -19,14 +21,17 @@ class Remark(NamedTuple):
     @property
     def printed(self) -> str:
         """A flag such as --sampling-weights is never split."""
-        return textwrap.fill(f"{self.kind}: {self.sentence}", 100, subsequent_indent="  ", break_on_hyphens=False)
+        text = f"{self.kind}: {self.sentence}"
+        return textwrap.fill(text, _LINE_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
 
 
 @dataclass
 class Verdict:
+    """What is known of a result's computation, and of its model's fit to the data."""
+
     method: str
-    doubts: list[str]
-    notes: list[str]
+    doubts: list[str]  # why the computation may not have converged
+    notes: list[str]  # what was left out, filled in or plugged in
     finished: bool
     approximate: bool
     info: dict[str, Any]
@@ -36,15 +41,28 @@ class Verdict:
     def of(
         cls, posterior: Posterior, method: str, name: Callable[[int], Any], notes: list[str], **info: Any
     ) -> "Verdict":
+        """From an engine's answer. Engines know only positions, so ``name`` puts the variables' names in its doubts."""
         doubts = [sentence.replace("{}", listing(map(name, variables))) for sentence, variables in posterior.doubts]
         notes = notes + posterior.info.pop("notes", [])
         return cls(method, doubts, notes, posterior.finished, posterior.approximate, info | posterior.info)
 
     def announce(self) -> None:
+        """Warn once of the doubts, and once for each failed check."""
         if self.doubts:
             warn("The result has not converged. " + " ".join(self.doubts), ConvergenceWarning)
         for sentence in self.misfits:
             warn(sentence, ModelWarning)
+
+    def without_pictures(self) -> "Verdict":
+        """A copy whose findings hold no rows of the data."""
+        if self.findings is None:
+            return replace(self)
+        findings = {name: replace(finding, picture=None) for name, finding in self.findings.items()}
+        return replace(self, findings=findings)
+
+    @property
+    def converged(self) -> bool:
+        return self.finished and not self.doubts
 
     @property
     def failed(self) -> dict[str, Finding]:
@@ -61,26 +79,30 @@ class Verdict:
 
     @property
     def trusted(self) -> bool:
-        return self.finished and not self.doubts and self.findings is not None and not self.failed
+        return self.converged and self.findings is not None and not self.failed
 
     @property
     def headline(self) -> str:
         """Whether the result can be trusted, and then why."""
         if self.findings is None:
-            sound = self.finished and not self.doubts
-            return f"not checked ({self.computation})" if sound else f"NOT TRUSTED ({self.computation})"
+            answer = "not checked" if self.converged else "NOT TRUSTED"
+            return f"{answer} ({self.computation})"
         if self.failed:
             return f"NOT TRUSTED ({self.computation}; failed checks: {', '.join(self.failed)})"
+        answer = "trusted" if self.trusted else "NOT TRUSTED"
         checks = "checks passed" if self.findings else "no checks apply"
-        return f"{'trusted' if self.trusted else 'NOT TRUSTED'} ({self.computation}; {checks})"
+        return f"{answer} ({self.computation}; {checks})"
 
     @property
     def computation(self) -> str:
+        """How the computation ended, in a word or two."""
         if not self.finished:
             return "UNFINISHED"
         if self.doubts:
             return "NOT CONVERGED"
-        return "approximate" if self.approximate else "exact" if self.method == "exact" else "converged"
+        if self.approximate:
+            return "approximate"
+        return "exact" if self.method == "exact" else "converged"
 
     @property
     def remarks(self) -> list[Remark]:
@@ -88,4 +110,5 @@ class Verdict:
         return warnings + [Remark("Note", note) for note in self.notes]
 
     def lines(self) -> list[str]:
+        """The foot of a printed result."""
         return [remark.printed for remark in self.remarks]

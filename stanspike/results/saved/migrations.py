@@ -10,7 +10,15 @@ from ...formulas.older import states_by_call
 from .archive import Form
 
 
+def _results(form: Form) -> list[Form]:
+    """The results in a file: each region's fit, or else the file's own."""
+    if form.name == "Regions":
+        return list(form.fields["fits"].values())
+    return [form]
+
+
 def _add_checks_and_dependence(form: Form) -> None:
+    """To format 2. The result was not checked, and its rows were taken as independent."""
     if "verdict" in form.fields:
         form.fields["verdict"].fields["findings"] = None
     if form.name == "Fit":
@@ -18,21 +26,29 @@ def _add_checks_and_dependence(form: Form) -> None:
 
 
 def _add_terms_and_events(form: Form) -> None:
-    for fit in form.fields["fits"].values() if form.name == "Regions" else [form] * (form.name == "Fit"):
+    """To format 3. A fit had no groups or formula, and no family had events."""
+    for fit in _results(form):
+        if fit.name != "Fit":
+            continue
         fit.fields |= {"terms": None, "formula": None}
         if fit.fields["training"] is not None:
             fit.fields["training"].fields["event"] = None
 
 
 def _add_edges_and_noise(form: Form) -> None:
+    """To format 4. Components had one noise variance, and no check named edges."""
     if form.name == "Components":
         form.fields["noise"] = None
-    for result in form.fields["fits"].values() if form.name == "Regions" else [form] * ("verdict" in form.fields):
-        for finding in (result.fields["verdict"].fields["findings"] or {}).values():
+    for result in _results(form):
+        if "verdict" not in result.fields:  # a comparison has none
+            continue
+        findings = result.fields["verdict"].fields["findings"] or {}
+        for finding in findings.values():
             finding.fields["edges"] = []
 
 
 def _add_formula_summaries_and_values(form: Form) -> None:
+    """To format 5. A formula kept no summaries of its columns, and filed its states under other keys."""
     recipe = form.fields["formula"] if form.name == "Fit" else None
     if recipe is None:
         return
@@ -53,6 +69,7 @@ FORMAT = len(_STEPS) + 1
 
 
 def upgraded(form: Form, version: int) -> Form:
+    """The form, which is changed in place from format ``version`` to the newest."""
     for step in _STEPS[version - 1 :]:
         step(form)
     return form
