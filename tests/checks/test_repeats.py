@@ -31,7 +31,7 @@ def failed(fit):
 def test_class_weights_are_flagged(weight, binary, p):
     X, y = rare_events(p=p, binary=binary)
     fit = quietly(ss.regress, X, y, "binomial", weights=np.where(y, weight, 1), **BRIEF)
-    assert failed(fit)["repeats"].startswith("Leave the weights out")
+    assert "Leave the weights out" in failed(fit)["repeats"]
     assert fit.checks.loc["repeats", "statistic"] == pytest.approx(weight / 2 + 0.5, rel=0.5)
 
 

@@ -133,7 +133,7 @@ class Regression:
 def _reporting_bar(columns: int) -> float:
     """About the z² at which a variable is reported: a little over 2 log p, which the largest null one reaches.
 
-    The constants were tuned on the cases of validation/misfits.py.
+    The constants are tuned, and the study "honesty" holds the checks that use them.
     """
     return max(_LEAST_BAR, 2 * np.log(2.25 * columns) + 4)
 
