@@ -1,58 +1,64 @@
-"""What a model of dependent noise provides. The noise has covariance σ²V, and V has a few unconstrained parameters."""
+"""What a part of the noise's covariance σ²V provides, and what the whole can do once its parameters are fixed.
 
-from typing import Protocol
+A *point* is a vector of parameters. Each is unconstrained, such as the log of a variance. All have the prior of
+``lattice.log_prior``, and the search for them starts at 0, so a part should make 0 a moderate value.
+"""
 
-import numpy as np
-from scipy import special
+from typing import NamedTuple, Protocol
+
+from scipy import sparse
 
 from ..runtime.compiled import Array
 
 
-class Whitener(Protocol):
-    @property
-    def log_determinant(self) -> float:
-        """Of V."""
+class Latent(NamedTuple):
+    """The noise Zu, where u ~ N(0, σ²Q⁻¹). It adds ZQ⁻¹Z' to V."""
 
-    def apply(self, block: Array) -> Array:
-        """Wx for each row x of the block, where W'W = V⁻¹. The block may be overwritten."""
+    loadings: sparse.sparray  # Z: (rows, effects)
+    precision: sparse.sparray  # Q: (effects, effects), symmetric and positive definite
 
 
-class Covariance(Protocol):
+class Part(Protocol):
+    """One source of noise that rows share. Each ``point`` here holds this part's parameters alone."""
+
     @property
     def names(self) -> list[str]:
-        """Of the parameters."""
-
-    @property
-    def cost(self) -> float:
-        """Of whitening, in multiplications for each entry."""
-
-    def at(self, point: Array) -> Whitener: ...
+        """Of its parameters. No two parts of a sum may have one in common."""
 
     def describe(self, point: Array) -> dict[str, float]:
         """The parameters as users know them. Those whose names end in "variance" are in units of σ²."""
 
+    def variance(self, point: Array) -> float:
+        """What it adds to V's diagonal in a typical row. Predictions for unrelated rows are widened by it."""
 
-#: Parameters stay within this of zero, which lets a variance all but vanish and a series be a random walk.
-BOUND = 16.0
-
-
-def log_prior(point: Array) -> float:
-    """The same for each: half-Cauchy on a ratio of standard deviations, and arcsine on a correlation or a share."""
-    return -float(np.logaddexp(point / 2, -point / 2).sum())
+    def share(self, point: Array) -> Latent:
+        """What it adds to V."""
 
 
-#: By the number of parameters, a coarse and a fine lattice rule: its size, and its strides.
-RULES = {
-    1: ((15, [1]), (31, [1])),
-    2: ((34, [1, 21]), (144, [1, 89])),
-    3: ((101, [1, 40, 85]), (199, [1, 30, 104])),
-}
+class Whitener(Protocol):
+    """V at one point."""
+
+    @property
+    def log_determinant(self) -> float:
+        """Of V."""
+
+    @property
+    def cost(self) -> float:
+        """Of ``apply``, in multiplications for each entry."""
+
+    @property
+    def setup_cost(self) -> float:
+        """Of making this whitener, in multiplications; 0 if it is no more than whitening a column."""
+
+    def apply(self, block: Array) -> Array:
+        """Wx for each row x of the block, where W is square and W'W = V⁻¹. The block may be overwritten."""
 
 
-def lattice(centre: Array, covariance: Array, fine: bool) -> tuple[Array, Array]:
-    """Points and their log weights under the prior: a lattice pushed through logistic quantiles, for heavy tails."""
-    count, strides = RULES[len(centre)][fine]
-    shares = (np.outer(np.arange(count), strides) % count + 0.5) / count
-    points = centre + special.logit(shares) @ np.linalg.cholesky(0.55 * covariance).T
-    log_weights = np.array([log_prior(point) for point in points]) - np.log(shares * (1 - shares)).sum(axis=1)
-    return np.clip(points, -BOUND, BOUND), log_weights
+class Smoother(Whitener, Protocol):
+    """A whitener that can also tell the noise that rows share from their own. Families other than Gaussian need it."""
+
+    def smooth(self, values: Array) -> tuple[Array, Array]:
+        """The mean of each row's shared noise given all the values; and the same without the series."""
+
+    def uncertainty(self) -> Array:
+        """The variance of each row's shared noise that the values leave."""

@@ -1,4 +1,7 @@
-"""What a fit keeps of its dependence, to predict the noise that new rows share with the old."""
+"""What a fit keeps of its dependence, to predict the noise that new rows share with the old.
+
+Pickles and saved files name these classes and their fields.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -7,7 +10,11 @@ import numpy as np
 
 from ..core.draws import Draws
 from ..runtime.compiled import Array
-from .panel import Layout, Panel
+from .panel import Layout
+from .sums import Sum, parts_of
+
+#: Steps after the last known time at which a row with no time is put. Even at ``BOUND`` the series is forgotten there.
+_FAR_AHEAD = 1e9
 
 
 class Shared(NamedTuple):
@@ -31,51 +38,67 @@ class History:
 
 @dataclass(frozen=True)
 class PanelEffects:
+    """For one label's levels, a series, or both."""
+
     clustered: bool
     clock: str | None  # how times were read, if there were any
     step: float
     regular: bool
-    latent: bool
-    measured: bool
+    latent: bool  # whether the response is binomial or a count
+    measured: bool  # whether the series is seen with error
     points: Array  # (nodes, parameters)
     nodes: Array  # each draw's
     history: History | None
 
-    def _panel(self, codes: Array, times: Array, variances: Array) -> Panel:
+    def _covariance(self, codes: Array, times: Array, variances: Array) -> Sum:
+        """The fit's parts, over these rows."""
         layout = Layout(codes if self.clustered else None, times if self.clock else None, self.step, self.regular)
-        return Panel(layout, self.latent, self.measured, variances)
+        covariance = Sum(len(variances), parts_of(layout), variances)
+        if self.latent:
+            return covariance.as_latent()
+        if self.measured:
+            return covariance.with_measurement_error()
+        return covariance
 
     def unrelated(self) -> Shared:
         """For a row of a new cluster, or far from the known times."""
-        panel = self._panel(np.zeros(1), np.zeros(1), np.full(1, np.inf))
-        parts = np.array([[panel.at(point).uncertainty()[0], panel.own_variance(point)] for point in self.points])
-        return Shared(np.zeros((1, 1)), parts[self.nodes, :1], parts[self.nodes, 1:])
+        lone_row = self._covariance(np.zeros(1), np.zeros(1), np.full(1, np.inf))
+        shared = np.array([lone_row.smoother(point).uncertainty()[0] for point in self.points])
+        own = np.array([lone_row.own_variance(point) for point in self.points])
+        return MarginalEffects(shared, own, self.nodes).unrelated()
+
+    def _with_new_rows(self, past: History, codes: Array, times: Array | None) -> Sum:
+        """The covariance of the old rows and then the new, which are not observed."""
+        old_codes = np.zeros(len(past.response)) if past.codes is None else past.codes
+        old_times = np.zeros(len(past.response)) if past.times is None else past.times
+        if times is None:
+            times = np.full(len(codes), old_times.max() + _FAR_AHEAD * self.step)
+        variances = np.append(past.variances, np.full(len(codes), np.inf))
+        return self._covariance(np.append(old_codes, codes), np.append(old_times, times), variances)
 
     def related(self, draws: Draws, values: Array, codes: Array, times: Array | None) -> Shared:
-        """New rows join the old as unobserved ones, and the smoother fills them in.
+        """New rows join the old as unobserved ones, and the smoother fills them in from each draw's residuals.
 
+        It is linear, so the response and the columns are smoothed once for each node, and combined for each draw.
         ``values`` are the old rows of the columns that some draw uses. An unseen cluster has code −1.
         """
-        past, count = self.history, len(codes)
+        past = self.history
         assert past is not None
-        n = len(past.response)
-        old_times = np.zeros(n) if past.times is None else past.times
-        times = np.full(count, old_times.max() + 1e9 * self.step) if times is None else times
-        panel = self._panel(
-            np.append(np.zeros(n) if past.codes is None else past.codes, codes),
-            np.append(old_times, times),
-            np.append(past.variances, np.full(count, np.inf)),
-        )
-        mean, variance = np.empty((2, len(draws), count))
-        coefficients, intercepts = draws.coefficients[:, draws.visited], draws.scalars.get("intercept")
+        old = len(past.response)
+        covariance = self._with_new_rows(past, codes, times)
+        coefficients = draws.coefficients[:, draws.visited]
+        mean = np.empty((len(draws), len(codes)))
+        variance = np.empty_like(mean)
         for node in np.unique(self.nodes):
-            here, which = panel.at(self.points[node]), np.flatnonzero(self.nodes == node)
-            used = np.unique(coefficients[which].indices)
-            vectors = [past.response, np.ones(n), *(values[:, j] for j in used)]
-            filled = np.array([here.smooth(np.pad(own, (0, count)))[0][n:] for own in vectors])
-            mean[which] = filled[0] - coefficients[which][:, used] @ filled[2:]
-            mean[which] -= 0 if intercepts is None else np.outer(intercepts[which], filled[1])
-            variance[which] = here.uncertainty()[n:]
+            smoother = covariance.smoother(self.points[node])
+            here = np.flatnonzero(self.nodes == node)
+            used = np.unique(coefficients[here].indices)
+            vectors = [past.response, np.ones(old), *(values[:, j] for j in used)]
+            filled = np.array([smoother.smooth(np.pad(vector, (0, len(codes))))[0][old:] for vector in vectors])
+            mean[here] = filled[0] - coefficients[here][:, used] @ filled[2:]
+            if "intercept" in draws.scalars:
+                mean[here] -= np.outer(draws.scalars["intercept"][here], filled[1])
+            variance[here] = smoother.uncertainty()[old:]
         return Shared(mean, variance, self.unrelated().own)
 
     def without_rows(self) -> "PanelEffects":
@@ -94,4 +117,30 @@ class KinshipEffects:
     left_variance: float  # given the other rows, on average over the old ones
 
     def without_rows(self) -> "KinshipEffects":
-        return self if self.background else replace(self, weights=None, labels=None)
+        if self.background:  # its weights are by column
+            return self
+        return replace(self, weights=None, labels=None)
+
+
+@dataclass(frozen=True)
+class MarginalEffects:
+    """For any other sum of parts: enough to predict rows that are unrelated to the old. Variances are over σ²."""
+
+    shared: Array  # by node, the variance of all the parts
+    own: Array  # by node, that of a row's own noise
+    nodes: Array  # each draw's
+
+    @classmethod
+    def of(cls, covariance: Sum, points: Array, nodes: Array) -> "MarginalEffects":
+        shared = np.array([covariance.shared_variance(point) for point in points])
+        own = np.array([covariance.own_variance(point) for point in points])
+        return cls(shared, own, nodes)
+
+    def unrelated(self) -> Shared:
+        return Shared(np.zeros((1, 1)), self.shared[self.nodes, None], self.own[self.nodes, None])
+
+    def without_rows(self) -> "MarginalEffects":
+        return self
+
+
+Effects = PanelEffects | KinshipEffects | MarginalEffects

@@ -1,13 +1,22 @@
-"""Clusters, a series in time, or a series in each cluster."""
+"""Where rows lie in clusters and in time, and whitening by the Kalman filter along that order."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from ..runtime.compiled import Array
 from . import kalman
+
+#: Times are on a grid if every gap is within this of a multiple of the shortest, which allows for their rounding...
+_OFF_GRID = 1e-3
+#: ...and the median gap is at most this many steps. Otherwise any whole numbers, such as seconds, would be a grid.
+_WIDEST_MEDIAN_GAP = 10
+#: Columns that are whitened side by side, so that the processor can overlap their recursions.
+_SIDE_BY_SIDE = 7
+#: Keeps a step's variance finite, as 0 × ∞ would spoil the filter.
+_LARGEST_VARIANCE = 1e100
 
 
 @dataclass(frozen=True)
@@ -26,16 +35,21 @@ class Layout:
         if times is None:
             return layout
         gaps = layout.gaps[~layout.first]
-        shortest, median = float(gaps.min()), float(np.median(gaps))
-        regular = median <= 10 * shortest and np.abs(gaps / shortest - (gaps / shortest).round()).max() < 1e-3
-        return replace(layout, step=shortest if regular else median, regular=bool(regular))
+        shortest = float(gaps.min())
+        median = float(np.median(gaps))
+        multiples = gaps / shortest
+        if median <= _WIDEST_MEDIAN_GAP * shortest and np.abs(multiples - multiples.round()).max() < _OFF_GRID:
+            return replace(layout, step=shortest, regular=True)
+        return replace(layout, step=median)
 
     @cached_property
     def order(self) -> Array:
-        return np.lexsort([own for own in (self.times, self.codes) if own is not None])
+        """The rows, cluster by cluster and in order of time. ``first`` and ``gaps`` are in this order."""
+        return np.lexsort([key for key in (self.times, self.codes) if key is not None])
 
     @cached_property
     def first(self) -> Array:
+        """Whether a row starts a cluster."""
         codes = np.zeros(len(self.order)) if self.codes is None else self.codes[self.order]
         return np.append(True, codes[1:] != codes[:-1])
 
@@ -54,89 +68,66 @@ class Layout:
 
     @cached_property
     def distinct_gaps(self) -> tuple[Array, Array]:
+        """The distinct gaps, and which of them each row has. Powers are slow, and are then taken once for each."""
         return np.unique(self.gaps, return_inverse=True)
 
 
-class Filtered:
-    """A panel's covariance at one point."""
+class Steps(NamedTuple):
+    """A series' share of V. The arrays are in the order of its layout."""
 
-    def __init__(self, filter: kalman.Filter) -> None:
-        self.filter, self.log_determinant = filter, kalman.prepare(filter)
+    decay: Array  # what is left of the series since the row before
+    shock: Array  # the variance that it has gained; at a first row, all of its variance
+    own: float  # the variance of a row's own noise
+
+    @classmethod
+    def none(cls, rows: int) -> "Steps":
+        """For rows without a series."""
+        return cls(np.zeros(rows), np.zeros(rows), 1.0)
+
+
+def _scaled(layout: Layout, steps: Steps, variances: Array | None) -> tuple[Array, Array]:
+    """The variances of the shocks and of the rows' own noise, in the layout's order, after scaling by ``variances``."""
+    if variances is None:
+        return steps.shock, np.full(len(layout.order), steps.own)
+    variances = variances[layout.order]
+    if steps.own != 0:
+        return steps.shock, variances * steps.own
+    unobserved = np.isinf(variances)
+    unscaled = layout.first | unobserved  # a first row's variance is that of all earlier steps, not of one
+    shock = np.where(unscaled, steps.shock, steps.shock * np.minimum(variances, _LARGEST_VARIANCE))
+    return shock, np.where(unobserved, np.inf, 0.0)
+
+
+class Filtered:
+    """A level for each cluster, plus a series in each, plus the rows' own noise. It is a ``base.Smoother``."""
+
+    cost = 60.0  # a rough figure: the recursion is short, but runs far slower than a matrix product
+    setup_cost = 0.0
+
+    def __init__(self, layout: Layout, level: float, steps: Steps, variances: Array | None) -> None:
+        """``level`` is the levels' variance, and ``variances`` are as in ``Sum``."""
+        shock, noise = _scaled(layout, steps, variances)
+        gains = np.empty((len(layout.order), 3))
+        self.filter = kalman.Filter(layout.order, layout.first, steps.decay, shock, noise, level, gains)
+        self.log_determinant = kalman.prepare(self.filter)
+
+    @property
+    def groups(self) -> Array:
+        """Each row's group, between which V is 0: its cluster, counted from 0."""
+        groups = np.empty(len(self.filter.order), np.int64)
+        groups[self.filter.order] = np.cumsum(self.filter.first) - 1
+        return groups
 
     def apply(self, block: Array) -> Array:
-        kalman.whiten(self.filter, block, np.empty((2, 7)))
+        kalman.whiten(self.filter, block, np.empty((2, _SIDE_BY_SIDE)))
         return block
 
     def smooth(self, values: Array) -> tuple[Array, Array]:
-        """Each row's shared noise, and its cluster's part in that, as all the values show them."""
         errors, signal, levels = np.empty((3, len(values)))
         kalman.smooth(self.filter, np.array(values, dtype=float), errors, signal, levels)
         return signal, levels
 
     def uncertainty(self) -> Array:
-        """The variance of each row's shared noise that the values leave."""
-        kalman.uncertainty(self.filter, out := np.empty(len(self.filter.order)))
-        return out
-
-
-@dataclass(frozen=True)
-class Panel:
-    """A normal level for each cluster, and a stationary AR(1) series in continuous time.
-
-    Without ``latent``, σ² is the variance of a row's own noise or, in a series, of one step's; with ``measured`` a
-    learned share of that step is error of measurement, which does not persist. With ``latent`` the level and the series
-    lie under a response of another family, σ² is 1, and each row's own variance is given.
-    """
-
-    layout: Layout
-    latent: bool = False
-    measured: bool = False
-    variances: Array | None = None  # multiply each row's own noise, or its step's
-
-    cost = 60.0
-
-    @property
-    def names(self) -> list[str]:
-        timed = self.layout.times is not None
-        wanted = {
-            "level": self.layout.codes is not None,
-            "memory": timed,
-            "shock": timed and (self.latent or self.measured),
-        }
-        return [name for name in wanted if wanted[name]]
-
-    def _parts(self, point: Array) -> tuple[float, float, float, float]:
-        """The level's variance, the autocorrelation, and the variances of a step and of a row's own noise."""
-        given = dict(zip(self.names, point, strict=True))
-        level = np.exp(given.get("level", -np.inf))
-        if "memory" not in given:
-            return level, 0.0, 0.0, 1.0
-        rho = np.tanh(given["memory"] / 2) if self.layout.regular else np.exp(-np.exp(-max(given["memory"], -6.5)))
-        if self.latent:
-            return level, rho, np.exp(given["shock"]), 1.0
-        return level, rho, expit(given.get("shock", np.inf)), expit(-given.get("shock", np.inf))
-
-    def at(self, point: Array) -> Filtered:
-        layout, (level, rho, step, own) = self.layout, self._parts(point)
-        n = len(layout.order)
-        decay, shock, noise = np.zeros(n), np.zeros(n), np.full(n, own)
-        if layout.times is not None:
-            gaps, which = layout.distinct_gaps
-            left = rho ** (gaps.round() if rho < 0 else gaps)
-            decay, shock = left[which], (step * (1 - left**2) / (1 - rho**2))[which]
-        if self.variances is not None:
-            variances = self.variances[layout.order]
-            if own == 0:  # a first row's variance is that of all earlier steps, not of one
-                shock = np.where(layout.first | np.isinf(variances), shock, shock * np.minimum(variances, 1e100))
-            noise = variances * own if own else np.where(np.isinf(variances), np.inf, 0.0)
-        return Filtered(kalman.Filter(layout.order, layout.first, decay, shock, noise, float(level), np.empty((n, 3))))
-
-    def own_variance(self, point: Array) -> float:
-        return self._parts(point)[3]
-
-    def describe(self, point: Array) -> dict[str, float]:
-        level, rho, step, own = self._parts(point)
-        found = {} if self.layout.codes is None else {"cluster_variance": level}
-        if self.layout.times is not None:
-            found |= {"autocorrelation": rho, "series_variance": step / (1 - rho**2)}
-        return found | ({"measurement_variance": own} if self.measured else {})
+        variances = np.empty(len(self.filter.order))
+        kalman.uncertainty(self.filter, variances)
+        return variances

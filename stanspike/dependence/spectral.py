@@ -1,10 +1,9 @@
-"""V = I + hK for a known matrix K: relatives' kinship, or the small effects of all the columns."""
+"""Whitening by eigenvectors, for V = I plus a multiple of a known matrix."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.design import Design
 from ..runtime.compiled import Array
 
 
@@ -12,59 +11,30 @@ from ..runtime.compiled import Array
 class Rotated:
     """V^−½ = I − U diag(shrinkage) U', which keeps each row in its place."""
 
-    vectors: Array
+    vectors: Array  # U
     shrinkage: Array
     log_determinant: float
+
+    setup_cost = 0.0
+
+    @classmethod
+    def of(cls, vectors: Array, values: Array) -> "Rotated":
+        """From the eigenvectors of V whose eigenvalues are not 1, and those values."""
+        return cls(vectors, 1 - values**-0.5, float(np.log(values).sum()))
+
+    @property
+    def cost(self) -> float:
+        return 4.0 * len(self.shrinkage)
+
+    @property
+    def groups(self) -> Array:
+        """Each row's group, between which V is 0. Here all the rows are in one."""
+        return np.zeros(len(self.vectors), np.int64)
 
     def apply(self, block: Array) -> Array:
         block -= (block @ self.vectors * self.shrinkage) @ self.vectors.T
         return block
 
-
-@dataclass(frozen=True)
-class Spectral:
-    """K by its positive eigenvalues and their vectors. The parameter is log h, for K scaled to a mean diagonal of 1."""
-
-    name: str
-    values: Array
-    vectors: Array  # (n, rank)
-
-    @classmethod
-    def of(cls, name: str, values: Array, vectors: Array) -> "Spectral":
-        kept = values > 1e-9 * values[-1]
-        return cls(name, values[kept], vectors[:, kept])
-
-    @classmethod
-    def of_columns(cls, design: Design) -> "Spectral":
-        """K = XX'/p, through whichever of XX' and X'X is smaller."""
-        count, everything = design.usable.sum(), np.arange(design.p)
-        if design.rows <= design.p:
-            blocks = (design.take(everything[part]) for part in design.parts(2**22))
-            return cls.of("background", *np.linalg.eigh(sum(block.T @ block for block in blocks) / count))
-        small = cls.of("background", *np.linalg.eigh(design.products(everything) / count))
-        return cls(
-            "background", small.values, design.combine(everything, small.vectors / np.sqrt(count * small.values))
-        )
-
-    @property
-    def names(self) -> list[str]:
-        return [self.name]
-
-    @property
-    def cost(self) -> float:
-        return 4.0 * len(self.values)
-
-    @property
-    def diagonal(self) -> float:
-        return float(self.values.sum() / len(self.vectors))
-
-    def ratio(self, point: Array) -> float:
-        """τ²/σ², for K as it was given."""
-        return float(np.exp(point[0])) / self.diagonal
-
-    def at(self, point: Array) -> Rotated:
-        variances = 1 + self.ratio(point) * self.values
-        return Rotated(self.vectors, 1 - variances**-0.5, float(np.log(variances).sum()))
-
-    def describe(self, point: Array) -> dict[str, float]:
-        return {f"{self.name}_variance": self.ratio(point)}
+    def precisions(self) -> Array:
+        """The diagonal of V⁻¹."""
+        return 1 - self.vectors**2 @ (1 - (1 - self.shrinkage) ** 2)

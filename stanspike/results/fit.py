@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..dependence.effects import KinshipEffects, PanelEffects
+from ..dependence.effects import Effects
 from ..formulas.recipe import Recipe
 from ..frames.schema import Schema
 from ..likelihoods.base import Family
@@ -38,7 +38,7 @@ class Fit(Selections):
     _candidates: Candidates
     _family: Family | None = None
     _training: Training | None = None
-    _effects: PanelEffects | KinshipEffects | None = None
+    _effects: Effects | None = None
     _variants: pd.DataFrame | None = None
     _terms: TermEstimates | None = None
     _formula: Recipe | None = None

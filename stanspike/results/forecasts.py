@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.draws import Draws
-from ..dependence.effects import KinshipEffects, PanelEffects
+from ..dependence.effects import Effects
 from ..formulas.recipe import Recipe
 from ..frames.dataset import as_vector, encode_new, finite, take_named, times
 from ..frames.schema import Schema, as_table
@@ -40,7 +40,7 @@ class Forecasts(Result):
     _estimates: Estimates
     _family: Family | None
     _training: Training | None
-    _effects: PanelEffects | KinshipEffects | None
+    _effects: Effects | None
     _formula: Recipe | None
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.draws import Draws
-from ..dependence.effects import KinshipEffects, PanelEffects, Shared
+from ..dependence.effects import Effects, KinshipEffects, MarginalEffects, PanelEffects, Shared
 from ..frames import cells
 from ..frames.dataset import as_vector, dense_columns, times
 from ..frames.labels import only_counts, positions
@@ -107,9 +107,13 @@ def _modelled(effects: PanelEffects | KinshipEffects | None) -> dict[str, bool]:
 
 
 def shared_noise(
-    effects: PanelEffects | KinshipEffects | None, draws: Draws, training: Training | None, new: NewRows
+    effects: Effects | None, draws: Draws, training: Training | None, new: NewRows
 ) -> Callable[[slice], Shared] | None:
     """What gives the shared noise of a band of the new rows, or None if the fit's rows were independent."""
+    if isinstance(effects, MarginalEffects):
+        if any(relation is not None for relation in new.relations):
+            raise InputError("With this dependence among its rows, the fit can predict only for unrelated rows.")
+        return lambda _: effects.unrelated()
     for name, modelled in _modelled(effects).items():
         if getattr(new.relations, name) is not None and not modelled:
             raise InputError(f"The fit did not model {name}, so its predictions cannot use {name}=.")

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from scipy import optimize, special
 
 import stanspike as ss
-from stanspike.dependence.panel import Layout, Panel
+from stanspike.dependence.panel import Layout
+from stanspike.dependence.sums import Sum, parts_of
 from stanspike.models.regression import dependent
 from validation.outcome import quietly
 
@@ -30,7 +31,8 @@ def test_the_filter_is_the_dense_covariance(seed, clustered, series, regular):
     )
     layout = Layout(codes if clustered else None, None if series == "none" else times, 1.0, regular)
     variances = rng.uniform(0.5, 2, 14) if series in ("none", "latent") else None
-    panel = Panel(layout, series == "latent", series == "measured", variances)
+    panel = Sum(14, parts_of(layout), variances)
+    panel = {"latent": panel.as_latent(), "measured": panel.with_measurement_error()}.get(series, panel)
     point, values = rng.normal(0, 2, len(panel.names)), rng.normal(size=14)
     shared, here = dense(codes, times, **panel.describe(point)), panel.at(point)
     V = shared + panel.own_variance(point) * np.diag(np.ones(14) if variances is None else variances)

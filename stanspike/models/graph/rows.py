@@ -12,9 +12,10 @@ from ...checks.links.evidence import evenly, standard_columns
 from ...checks.links.inflation import Pairs, by_rows, in_clusters, in_order
 from ...core.design import Design
 from ...core.priors import InvGamma, Prior, resolve_selection, resolve_slab
-from ...dependence.panel import Layout, Panel
+from ...dependence.panel import Layout
 from ...dependence.pilot import Pilot
 from ...dependence.stand_ins import StandIn
+from ...dependence.sums import Sum, parts_of
 from ...frames.dataset import Dataset, dense_columns
 from ...runtime.compiled import Array
 from ...runtime.errors import InputError, check_positive, listing
@@ -66,9 +67,10 @@ def _whitened(design: Design, layout: Layout, intercept: bool) -> tuple[Array, l
     """
     nothing = resolve_selection(Prior(), np.zeros(design.p, bool), np.empty(0, int))
     slab, values, found = resolve_slab(Prior(slab_variance=1), InvGamma(1, 1)), np.zeros((design.p, design.rows)), []
+    covariance = Sum(design.rows, parts_of(layout))
     for j in np.flatnonzero(design.usable):
         column = design.take(np.array([j]))[0]
-        pilot = Pilot(design, StandIn(column, Panel(layout)), intercept, nothing, slab)
+        pilot = Pilot(design, StandIn(column, covariance), intercept, nothing, slab)
         point, panel = pilot.search()[0].point, pilot.stand_in.covariance
         ones, white = panel.at(point).apply(np.vstack([np.ones(design.rows), column]))
         values[j] = (white - intercept * (ones @ white) / (ones @ ones) * ones) * design.scale[j]

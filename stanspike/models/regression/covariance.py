@@ -1,30 +1,52 @@
 """From the arguments that relate rows to the covariance of their noise."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ...dependence.base import Covariance
-from ...dependence.panel import Panel
-from ...dependence.spectral import Spectral
+from ...dependence.base import Part
+from ...dependence.parts.known import KnownMatrix
+from ...dependence.parts.series import Series
+from ...dependence.sums import Sum, parts_of
 from ...frames import cells
 from ...frames.dataset import Dataset
 from ...frames.structure import read_kinship
 from ...runtime.errors import InputError
 from .responses import Regression
 
+#: The side of the largest matrix that the background decomposes. It takes 3.2 GB, and its eigenvectors as much.
 MOST_RELATED = 20_000
+#: A kinship may be rounded to three digits. Errors of this relative size move an eigenvalue by about √n times that.
+_ROUNDING = 1e-3
 
 
-def covariance_of(r: Regression, data: Dataset, kinship: Any) -> Covariance:
-    if r.rows.layout is not None:
-        return Panel(r.rows.layout)
+def _clusters_and_time(r: Regression, data: Dataset, kinship: Any) -> list[Part | Series]:
+    return [] if r.rows.layout is None else parts_of(r.rows.layout)
+
+
+def _kinship(r: Regression, data: Dataset, kinship: Any) -> list[Part]:
     if kinship is None:
-        if min(r.design.rows, r.design.p) > MOST_RELATED or not r.design.usable.any():
-            raise InputError(f"background needs a column that varies, and at most {MOST_RELATED:,} rows or columns.")
-        return Spectral.of_columns(r.design)
+        return []
     values, vectors = np.linalg.eigh(read_kinship(kinship, *data.source))
-    if values[0] < -1e-3 * np.abs(values).mean() * np.sqrt(len(values)):  # more than rounding to three digits gives
-        rows = " and ".join(cells.place(r.rows.y, i) for i in np.argsort(-np.abs(vectors[:, 0]))[:2])
+    if values[0] < -_ROUNDING * np.abs(values).mean() * np.sqrt(len(values)):
+        culprits = np.argsort(-np.abs(vectors[:, 0]))[:2]
+        rows = " and ".join(cells.place(r.rows.y, i) for i in culprits)
         raise InputError(f"kinship is indefinite: it has the eigenvalue {values[0]:.3g}, above all through {rows}.")
-    return Spectral.of("kinship", values, vectors)
+    return [KnownMatrix.of("kinship", values, vectors)]
+
+
+def _background(r: Regression) -> Part:
+    if min(r.design.rows, r.design.p) > MOST_RELATED or not r.design.usable.any():
+        raise InputError(f"background needs a column that varies, and at most {MOST_RELATED:,} rows or columns.")
+    return KnownMatrix.of_columns(r.design)
+
+
+#: Each returns the parts that its arguments ask for, or none. List the reader of a new part here.
+READERS: list[Callable[[Regression, Dataset, Any], Sequence[Part | Series]]] = [_clusters_and_time, _kinship]
+
+
+def covariance_of(r: Regression, data: Dataset, kinship: Any) -> Sum:
+    """For rows that are known to be dependent. If no other argument says how, it is through the background."""
+    parts = [part for read in READERS for part in read(r, data, kinship)]
+    return Sum(r.design.rows, parts or [_background(r)])

@@ -10,7 +10,7 @@ import pandas as pd
 from ...checks.finding import Finding
 from ...core.draws import Draws, Posterior
 from ...core.priors import Prior, Selection, resolve_selection
-from ...dependence.effects import KinshipEffects, PanelEffects
+from ...dependence.effects import Effects
 from ...formulas.recipe import Recipe
 from ...frames.labels import clean_name
 from ...frames.schema import Schema
@@ -98,7 +98,7 @@ class Solved:
     family: Family | None = None
     training: Training | None = None
     working: Callable[[], Any] = lambda: None  # makes the ``Working`` model that the checks read
-    effects: PanelEffects | KinshipEffects | None = None
+    effects: Effects | None = None
 
 
 @dataclass

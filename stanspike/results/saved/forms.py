@@ -6,7 +6,7 @@ strings, or to what they mean, needs a step in ``migrations``.
 
 from ...checks.finding import Finding, Picture
 from ...core.draws import Draws
-from ...dependence.effects import History, KinshipEffects, PanelEffects
+from ...dependence.effects import History, KinshipEffects, MarginalEffects, PanelEffects
 from ...formulas.columns import Source
 from ...formulas.recipe import Recipe
 from ...frames.schema import Schema
@@ -38,6 +38,7 @@ ATTRIBUTES = {
     "PanelEffects": _named("clustered clock step regular latent measured points nodes history"),
     "History": _named("labels codes times response variances"),
     "KinshipEffects": _named("background weights shift labels prior_variance left_variance"),
+    "MarginalEffects": _named("shared own nodes"),
     "Schema": _named("columns named levels reference fill"),
     "Draws": _named("chains coefficients scalars"),
     "Training": _named("values columns y weights offset trials event"),
@@ -54,6 +55,7 @@ PARTS: dict[str, type] = {
     "PanelEffects": PanelEffects,
     "History": History,
     "KinshipEffects": KinshipEffects,
+    "MarginalEffects": MarginalEffects,
     "Schema": Schema,
     "Draws": Draws,
     "Training": Training,
