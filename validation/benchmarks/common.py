@@ -3,6 +3,7 @@
 import json
 import multiprocessing
 import os
+import shutil
 import subprocess
 import tempfile
 import time
@@ -56,6 +57,13 @@ def markdown(rows: list[dict[str, Any]]) -> str:
         *([cell(value) for value in row] for row in frame.to_numpy()),
     ]
     return "\n".join("| " + " | ".join(line) + " |" for line in lines)
+
+
+def r_has(package: str) -> bool:
+    """Whether R is installed, with this package."""
+    if not shutil.which("Rscript"):
+        return False
+    return subprocess.run(["Rscript", "-e", f'loadNamespace("{package}")'], capture_output=True).returncode == 0
 
 
 def run_peer(script: str, matrix: np.ndarray, *arguments: Any) -> dict[str, Any]:

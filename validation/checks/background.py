@@ -12,7 +12,7 @@ import pandas as pd
 import stanspike as ss
 
 from .. import datasets, loci
-from ..benchmarks.common import run_peer
+from ..benchmarks.common import r_has, run_peer
 from ..outcome import Outcome, quietly
 
 
@@ -58,7 +58,7 @@ def _unmappable() -> pd.DataFrame:
         "regress_summary": quietly(ss.regress_summary, **scores, seed=0),
     }
     sets = {name: loci.positions(fit.credible_sets()) for name, fit in fits.items()}
-    if shutil.which("Rscript"):
+    if r_has("susieR"):
         sets["susieR"] = run_peer("susie.R", np.column_stack([y, X]), 1)["sets"][0]
     return pd.DataFrame(
         {

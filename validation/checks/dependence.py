@@ -1,6 +1,5 @@
 """Dependent rows in real data: stock prices, beside R's nlme."""
 
-import shutil
 import time
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 import stanspike as ss
 
 from .. import datasets
-from ..benchmarks.common import run_peer
+from ..benchmarks.common import r_has, run_peer
 from ..outcome import Outcome, quietly
 
 
@@ -83,7 +82,7 @@ def run(quick: bool) -> Outcome:
         fit = quietly(ss.regress, data["X"], data["y"], seed=0)
         finding = f"adjusted_eqtl ends in {time.perf_counter() - start:.1f} s, and names k = 22"
         outcome.criteria[finding] = "adjusted_for=22" in fit.checks.loc["subspace", "advice"]
-    if public and shutil.which("Rscript") and not quick:
+    if public and not quick and r_has("nlme"):
         beside = pd.DataFrame([_beside_nlme(prices, kind) for kind in ("clusters", "time", "both")])
         outcome.tables.append(beside)
         close = (beside.iloc[:, 1] < 0.3) & (beside.iloc[:, 2] < 1.2) & (beside.iloc[:, 4] < 0.5)

@@ -1,17 +1,16 @@
 """Cox and ordinal fits: against Stan and R, and whether their check of proportionality works."""
 
-import shutil
-
 import numpy as np
 import pandas as pd
 
 import stanspike as ss
 
 from .. import datasets, faults
-from ..benchmarks.common import run_peer
+from ..benchmarks.common import r_has, run_peer
 from ..outcome import Outcome, quietly
 
 BRIEF = {"chains": 2, "tolerance": 0.04}
+R_PACKAGES = {"cox": "survival", "ordinal": "MASS"}
 
 
 def _data(family: str, rng: np.random.Generator, eta: np.ndarray, ticks: int = 0) -> dict[str, object]:
@@ -71,7 +70,7 @@ def run(quick: bool) -> Outcome:
     rows = []
     for family in ("cox", "ordinal"):
         _beside_stan(outcome, family)
-        if shutil.which("Rscript"):
+        if r_has(R_PACKAGES[family]):
             _beside_r(outcome, family, 1 if quick else 10)
         sound, broken = (np.mean([_flagged(family, own, seed) for seed in range(repeats)]) for own in (False, True))
         rows.append({"family": family, "flagged when sound": sound, "named when broken": broken})
