@@ -11,6 +11,7 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_limits
 
 import stanspike as ss
 from stanspike.cli import main
@@ -23,7 +24,9 @@ Z = datasets.graph(np.random.default_rng(0), "random", 100, 60)[0]
 
 @pytest.fixture(scope="module")
 def expected():
-    return ss.graph(Z, seed=3, n_jobs=1)
+    """With more BLAS threads than the other runs have, which must change nothing."""
+    with threadpool_limits(2):
+        return ss.graph(Z, seed=3, n_jobs=1)
 
 
 def same(graph, expected):

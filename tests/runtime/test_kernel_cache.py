@@ -76,6 +76,7 @@ def test_the_key_covers_every_compiled_function_that_a_module_can_call():
         assert {Path(module.__file__) for module in modules} <= set(sources(Path(start.__file__)))
 
 
+@pytest.mark.compiles_everything
 def test_nothing_is_compiled_after_the_compile_command(tmp_path):
     subprocess.run([sys.executable, "-m", "stanspike", "compile"], check=True, capture_output=True)
     code = """import numpy as np, stanspike as ss
