@@ -116,6 +116,23 @@ def test_leaps_are_exact_where_the_likelihood_is_far_from_quadratic(family, monk
         assert z_scores(fit_family(family), pip, 0.001).max() > 8
 
 
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_leaps_are_exact_from_a_misplaced_stand_in(family, monkeypatch):
+    """From a good stand-in nearly every leap lands, and a wrong acceptance ratio would not show."""
+    expand = expansion.expand
+
+    def misplaced(model, points, slopes, *rest):
+        return expand(model, points, slopes + np.array([5, 5, 0]), *rest)
+
+    monkeypatch.setattr(expansion, "expand", misplaced)
+    monkeypatch.setattr(expansion, "FEWEST_ROWS", 1)
+    monkeypatch.setattr(expansion, "exact_share", lambda *_: 0.002)
+    pip, mean = quadrature(family)
+    fit = fit_family(family)
+    assert z_scores(fit, pip, 0.001).max() < 4
+    assert (np.abs(fit.coef - mean) < 0.1 * fit.summary()["sd"]).all()
+
+
 @pytest.mark.parametrize(
     ("family", "intercept", "share"), [("binomial", True, 0.5), ("poisson", False, 0.5), ("student", True, 0.75)]
 )
