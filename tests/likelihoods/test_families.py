@@ -105,6 +105,13 @@ def test_matches_quadrature(family):
         assert z_scores(fit_family(family), pip, 0.001).max() > 8
 
 
+def test_jumps_are_exact(monkeypatch):
+    """These chains never disagree, so they would learn no set to flip by themselves."""
+    monkeypatch.setattr("stanspike.mcmc.proposals.disputed_sets", lambda *_: [(0, 1)])
+    pip, _ = quadrature("binomial")
+    assert z_scores(fit_family("binomial"), pip, 0.001).max() < 4
+
+
 @pytest.mark.parametrize("family", RESPONSES)
 def test_leaps_are_exact_where_the_likelihood_is_far_from_quadratic(family, monkeypatch):
     monkeypatch.setattr(expansion, "FEWEST_ROWS", 1)
