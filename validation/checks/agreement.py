@@ -17,17 +17,23 @@ PRIORS = {
 }
 
 
+def _columns(quick: bool) -> int:
+    """Stan sums over every model, so each column doubles its time."""
+    return 6 if quick else 8
+
+
 def _cases(quick: bool) -> list[tuple[str, object, object, ss.Prior, dict[str, str]]]:
     grid = list(product((0.0, 0.5, 0.9), (0.2, 0.6), PRIORS))
+    p = _columns(quick)
     cases = []
     for psi, size, name in [grid[k] for k in (1, 8, 15)] if quick else grid:
-        X, y, _ = datasets.planted(np.random.default_rng(1), 100, 8, 2, size, psi)
+        X, y, _ = datasets.planted(np.random.default_rng(1), 100, p, 2, size, psi)
         cases.append((f"ψ = {psi}, effects ±{size}, {name}", X, y, PRIORS[name], {}))
     X, y, _ = datasets.planted(np.random.default_rng(1), 100, 5, 2, 0.25, 0.5)
     cases.append(("the paper's program", X, y, ss.Prior(0.3, slab_variance=1, noise_variance=1), {"program": "paper"}))
     if datasets.DATA.is_dir():
         X, y = datasets.regression("uscrime_log")
-        cases.append(("uscrime_log, 8 columns", X.iloc[:, :8], y, ss.Prior(), {}))
+        cases.append((f"uscrime_log, {p} columns", X.iloc[:, :p], y, ss.Prior(), {}))
     return cases
 
 
@@ -64,7 +70,7 @@ def _other_families(outcome: Outcome, quick: bool) -> None:
 def run(quick: bool) -> Outcome:
     outcome = Outcome(
         "Engine, enumeration and Stan agree",
-        "Three routes to one posterior at n = 100, p = 8, over "
+        f"Three routes to one posterior at n = 100, p = {_columns(quick)}, over "
         "correlation, signal and prior, each run to a Monte Carlo error of 0.005. The table gives the "
         "largest difference in any inclusion probability.",
     )
