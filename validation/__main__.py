@@ -33,6 +33,7 @@ CHECKS = [
     "edges",
     "pca",
     "components",
+    "integration",
 ]
 
 

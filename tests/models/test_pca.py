@@ -2,16 +2,15 @@
 
 import io
 import tracemalloc
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special
 
 import stanspike as ss
 from stanspike.cli import main
-from validation.datasets import separate_noise, spiked
+from validation.checks import integration
+from validation.datasets import spiked
 from validation.outcome import quietly
 
 THREE = np.zeros((3, 120))
@@ -20,56 +19,11 @@ X = spiked(np.random.default_rng(0), 400, THREE) * 3 + 10
 UNIT = THREE / np.linalg.norm(THREE, axis=1, keepdims=True)
 
 
-def integrate(data, count, prior, separate, points=1_000_000):
-    """Σ_k Π(δ_jk = 1), its error and the mean log σ², by averaging the likelihood over the prior. The log of the
-    typical noise is uniform on a wide range.
-    """
-    rng, (n, p) = np.random.default_rng(0), data.shape
-    noise = np.exp(rng.uniform(-3, 4 if separate else 2, (points, 1)))
-    noise = noise * (separate_noise(rng, n - 1, points, p) if separate else np.ones(p))
-    q = prior.inclusion
-    delta = rng.random((points, p, count)) < (rng.beta(q.a, q.b, (points, 1, count)) if isinstance(q, ss.Beta) else q)
-    theta = delta * rng.standard_normal(delta.shape) * np.sqrt(2 / rng.gamma(3, size=(points, 1, count)))
-    inner, squares, scaled = (
-        np.eye(count) + theta.mT @ theta,
-        (n - 1) * np.cov(data.T),
-        theta / np.sqrt(noise)[..., None],
-    )
-    explained = np.trace(np.linalg.solve(inner, scaled.mT @ squares @ scaled), axis1=1, axis2=2)
-    logs = (n - 1) * (np.log(noise).sum(axis=1) + np.linalg.slogdet(inner)[1]) + (1 / noise) @ squares.diagonal()
-    allowed = delta.sum(axis=1).max(axis=1) <= (prior.max_size or p)
-    weights = special.softmax(np.where(allowed, (explained - logs) / 2, -np.inf))
-    pip = weights @ delta.sum(axis=2)
-    return pip, np.sqrt(weights**2 @ (delta.sum(axis=2) - pip) ** 2), weights @ np.log(noise.mean(axis=1))
-
-
-@pytest.mark.parametrize(
-    ("count", "n", "inclusion", "cap", "noise"),
-    [
-        (1, 7, 0.4, None, "common"),  # rows as they are
-        (1, 20, 0.4, None, "common"),  # and their root
-        (2, 7, 0.4, None, "common"),
-        (2, 20, 0.4, None, "common"),
-        (2, 9, ss.Beta(1, 2), None, "common"),
-        (2, 12, ss.Beta(2, 2), 2, "common"),
-        (1, 7, 0.4, None, "separate"),
-        (2, 12, ss.Beta(1, 2), None, "separate"),
-    ],
-)
-def test_the_sampler_matches_numerical_integration(count, n, inclusion, cap, noise):
-    data = spiked(np.random.default_rng(n), n, np.array([[1.5, 1, 0, 0]]))
-    prior = ss.Prior(inclusion, slab_variance=ss.InvGamma(3, 2), max_size=cap)
-    pip, error, log_noise = integrate(data, count, prior, noise == "separate")
-
-    def z_scores(prior):
-        # So little data may show no clear component, and cannot settle which is which; their sum is what is compared.
-        fit = quietly(ss.sparse_pca, data, count, prior=prior, noise=noise, draws=30_000, seed=0)
-        return np.abs(fit.pip.sum(axis=1) - pip) / np.hypot(error, fit.pip_mcse.sum(axis=1)), fit
-
-    denser = ss.Beta(2 * inclusion.a, inclusion.b) if isinstance(inclusion, ss.Beta) else 0.5
-    (right, fit), (wrong, _) = z_scores(prior), z_scores(replace(prior, inclusion=denser))
-    assert right.max() < 4 < wrong.max()
-    assert float(np.log(fit.to_arviz().posterior["noise_variance"]).mean()) == pytest.approx(log_noise, abs=0.04)
+@pytest.mark.parametrize("case", integration.CASES, ids=str)
+def test_the_sampler_matches_numerical_integration(case):
+    gaps = integration.measure(case, points=300_000, draws=15_000)
+    assert gaps.z < 4 < gaps.control_z
+    assert gaps.log_noise < 0.04
 
 
 @pytest.fixture(scope="module")
