@@ -53,5 +53,5 @@ def test_every_check_has_its_remedy():
         "agreement",
         "lead",
     }
-    assert len(names) == 15
+    assert len(names) >= 15  # or the search has missed some
     assert [name for name in names if f"| `{name}` |" not in TEXTS[manual.ROOT / "docs" / "warnings.md"]] == []

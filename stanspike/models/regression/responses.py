@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...checks.working import Linearized, Working, reported
+from ...checks.reported import reported
+from ...checks.working import Linearized, Working
 from ...core.design import Design
 from ...core.draws import Posterior
 from ...core.linear_problem import LinearProblem
