@@ -1,7 +1,6 @@
 """From the arguments that relate rows to the covariance of their noise."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from ...frames import cells
 from ...frames.dataset import Dataset
 from ...frames.structure import read_kinship
 from ...runtime.errors import InputError
+from ...specification.record import Specification
 from .responses import Regression
 
 #: The side of the largest matrix that the background decomposes. It takes 3.2 GB, and its eigenvectors as much.
@@ -21,14 +21,14 @@ MOST_RELATED = 20_000
 _ROUNDING = 1e-3
 
 
-def _clusters_and_time(r: Regression, data: Dataset, kinship: Any) -> list[Part | Series]:
+def _clusters_and_time(specification: Specification, r: Regression, data: Dataset) -> list[Part | Series]:
     return [] if r.rows.layout is None else parts_of(r.rows.layout)
 
 
-def _kinship(r: Regression, data: Dataset, kinship: Any) -> list[Part]:
-    if kinship is None:
+def _kinship(specification: Specification, r: Regression, data: Dataset) -> list[Part]:
+    if specification.kinship is None:
         return []
-    values, vectors = np.linalg.eigh(read_kinship(kinship, *data.source))
+    values, vectors = np.linalg.eigh(read_kinship(specification.kinship, *data.source))
     if values[0] < -_ROUNDING * np.abs(values).mean() * np.sqrt(len(values)):
         culprits = np.argsort(-np.abs(vectors[:, 0]))[:2]
         rows = " and ".join(cells.place(r.rows.y, i) for i in culprits)
@@ -36,17 +36,19 @@ def _kinship(r: Regression, data: Dataset, kinship: Any) -> list[Part]:
     return [KnownMatrix.of("kinship", values, vectors)]
 
 
-def _background(r: Regression) -> Part:
+def _background(specification: Specification, r: Regression, data: Dataset) -> list[Part]:
+    if not specification.background:
+        return []
     if min(r.design.rows, r.design.p) > MOST_RELATED or not r.design.usable.any():
         raise InputError(f"background needs a column that varies, and at most {MOST_RELATED:,} rows or columns.")
-    return KnownMatrix.of_columns(r.design)
+    return [KnownMatrix.of_columns(r.design)]
 
 
-#: Each returns the parts that its arguments ask for, or none. List the reader of a new part here.
-READERS: list[Callable[[Regression, Dataset, Any], Sequence[Part | Series]]] = [_clusters_and_time, _kinship]
+Reader = Callable[[Specification, Regression, Dataset], Sequence[Part | Series]]
+#: Each returns the parts that its options ask for, or none. List the reader of a new part here.
+READERS: list[Reader] = [_clusters_and_time, _kinship, _background]
 
 
-def covariance_of(r: Regression, data: Dataset, kinship: Any) -> Sum:
-    """For rows that are known to be dependent. If no other argument says how, it is through the background."""
-    parts = [part for read in READERS for part in read(r, data, kinship)]
-    return Sum(r.design.rows, parts or [_background(r)])
+def covariance_of(specification: Specification, r: Regression, data: Dataset) -> Sum:
+    """For a specification whose rows share noise."""
+    return Sum(r.design.rows, [part for read in READERS for part in read(specification, r, data)])

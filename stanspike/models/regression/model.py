@@ -103,7 +103,7 @@ def choose_solver(specification: Specification, model: Model) -> Solver:
     regression = model.regression
     data = model.table.data
     if specification.shares_noise:
-        covariance = covariance_of(regression, data, specification.kinship)
+        covariance = covariance_of(specification, regression, data)
         row_labels = None if specification.kinship is None else data.labels()
         return Dependent(regression, covariance, row_labels).solve
     if specification.family == "gaussian":

@@ -1,7 +1,7 @@
 """Choose the temperature at which a posterior is as wide as the estimate's real sampling variation.
 
-Matching a power of the likelihood to the sandwich variance follows Royall and Tsou (2003). The limits here are tuned, and
-the study "honesty" holds them on the cases of validation/misfits.py.
+Matching a power of the likelihood to the sandwich variance follows Royall and Tsou (2003). The limits here are tuned,
+and the study "honesty" holds them on the cases of validation/misfits.py.
 """
 
 from dataclasses import dataclass, replace
