@@ -8,6 +8,7 @@ import pytest
 from helpers import brute_force, small, z_scores
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal
 
 import stanspike as ss
 from validation import misfits
@@ -64,8 +65,25 @@ def test_rows_sorted_by_the_response_are_not_a_series_but_a_trend_is():
     assert not growing.checks.loc["serial", "passed"]
 
 
+@pytest.mark.parametrize("also_a_series", [False, True])
+def test_clusters_in_order_fail_as_a_series_only_if_there_is_one_within_them(also_a_series):
+    rng = np.random.default_rng(0)
+    site = np.arange(600) // 20
+    table = pd.DataFrame(rng.normal(size=(600, 3)), columns=list("abc")).assign(site=site)
+    noise = rng.normal(size=600)
+    if also_a_series:
+        noise = signal.lfilter([1], [1, -0.6], noise)
+    y = table["a"] + rng.normal(size=30)[site] + noise
+    table["b"] = rng.normal(size=30)[site]
+    fit = quietly(ss.regress, table, y, always=["b", "site"], seed=0, **honesty.BRIEF)
+    assert not fit.checks.loc["clusters", "passed"]
+    assert fit.checks.loc["serial", "passed"] != also_a_series
+
+
 def test_a_row_that_carries_a_variable_is_named():
-    table, y = pd.DataFrame(X).assign(rare=np.arange(300) == 17), Y + 6 * (np.arange(300) == 17)
+    rare = np.arange(300) == 17
+    table = pd.DataFrame(X).assign(rare=rare)
+    y = Y + 6 * rare
     with pytest.warns(ss.ModelWarning, match="'rare' has next to none without row 17"):
         assert ss.regress(table, y, seed=0).checks.loc["influence", "variables"] == ["rare"]
 
@@ -108,11 +126,11 @@ def test_standard_errors_are_design_based(sampled_in_units):
     rng = np.random.default_rng(0)
     units = np.arange(4000) // (20 if sampled_in_units else 1)
     Z = np.column_stack([np.ones(4000), rng.normal(size=4000)[units], rng.normal(size=4000)])
-    weights, y = np.exp(0.5 * Z[:, 1]), Z[:, 1] + rng.normal(size=4000)[units] + rng.normal(size=4000)
+    weights = np.exp(0.5 * Z[:, 1])
+    y = Z[:, 1] + rng.normal(size=4000)[units] + rng.normal(size=4000)
     bread = np.linalg.inv(Z.T * weights @ Z)
-    scores = (
-        pd.DataFrame(Z * (weights * (y - Z @ bread @ Z.T @ (weights * y)))[:, None]).groupby(units).sum().to_numpy()
-    )
+    residuals = y - Z @ bread @ Z.T @ (weights * y)
+    scores = pd.DataFrame(Z * (weights * residuals)[:, None]).groupby(units).sum().to_numpy()
     expected = np.sqrt(np.diag(bread @ scores.T @ scores @ bread))[1:]
     fit = ss.regress(
         Z[:, 1:], y, always=[0, 1], sampling_weights=weights, clusters=units if sampled_in_units else None, seed=0
