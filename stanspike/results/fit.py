@@ -279,7 +279,7 @@ class Fit(Selections):
     def _term_table(self) -> pd.DataFrame:
         """Each term's probability and number of columns; and the coefficient of one that has a single column."""
         choices = self._choices
-        term_of = self._whole.term_of
+        term_of = self._term_of
         sizes = np.bincount(term_of, minlength=len(choices.pip))
         table = pd.DataFrame({"pip": choices.pip, "mcse": choices.mcse, "columns": sizes}, choices.index)
         alone = sizes[term_of] == 1

@@ -7,18 +7,21 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..frames.grouping import find_term
+from ..frames.grouping import find_term, source_columns
 from ..frames.labels import Name
 from ..runtime.compiled import Array
 from ..runtime.errors import check_count, check_fraction
 from . import sets, summaries
 from .estimates import Candidates
 from .forecasts import Forecasts
-from .terms import TermEstimates, effect_table, model_table
+from .terms import TermEstimates, column_pip, effect_table, model_table
 
 
 class Choices(NamedTuple):
-    """What the model takes in or leaves out: the terms if there are any, or else the variables."""
+    """What the model takes in or leaves out: the terms if there are any, or else the variables.
+
+    A fit caches it, so pickled estimators hold these fields under this name.
+    """
 
     index: pd.Index
     pip: Array
@@ -53,19 +56,26 @@ class Selections(Forecasts):
         return Choices(pd.Index(terms.names, name="term"), terms.pip, terms.mcse, terms.included)
 
     @cached_property
-    def _whole(self) -> TermEstimates:
-        """The terms. In a fit that has none, each column of X stands for one."""
-        if self._terms is not None:
-            return self._terms
-        estimates = self._estimates
-        return TermEstimates.of_columns(self._schema, estimates.pip, estimates.mcse, estimates.draws)
+    def _column_pip(self) -> Array:
+        return column_pip(self._schema, self._estimates.pip, self._draws)
+
+    @property
+    def _term_names(self) -> list[Name]:
+        """In a fit without terms, each column of X stands for one."""
+        return self._schema.columns if self._terms is None else self._terms.names
+
+    @property
+    def _term_of(self) -> Array:
+        """Each variable's position in ``_term_names``."""
+        return source_columns(self._schema) if self._terms is None else self._terms.term_of
 
     @property
     def term_pip(self) -> pd.Series:
         """The probability of each term or group. In a fit with neither, that of each column of X, where a categorical
         one counts as in if any of its levels is.
         """
-        return pd.Series(self._whole.pip, pd.Index(self._whole.names, name="term"), name="pip", copy=True)
+        pip = self._column_pip if self._terms is None else self._terms.pip
+        return pd.Series(pip, pd.Index(self._term_names, name="term"), name="pip", copy=True)
 
     def term_effect(self, term: Any, level: float = 0.95) -> pd.DataFrame:
         """A term's fitted ``effect`` on the linear predictor, with ``lower`` and ``upper`` bounds.
@@ -74,8 +84,8 @@ class Selections(Forecasts):
         it is the whole fit along the term's columns: averaged evenly over the factors that they interact with, and with
         the other columns at their medians. For any other group it gives the coefficients.
         """
-        position = find_term(self._whole.names, term, "term")
-        return effect_table(self._whole, position, self._schema, self._formula, self._draws, level)
+        position = find_term(self._term_names, term, "term")
+        return effect_table(self._term_of, position, self._schema, self._formula, self._draws, level)
 
     def models(self, top: int = 10) -> pd.DataFrame:
         """The most probable models: each one's ``probability`` (its share of the draws), ``size`` and ``terms``."""

@@ -7,7 +7,7 @@ from scipy.special import softmax
 
 from ..runtime.compiled import Array
 
-FACTOR = 3  # by which the odds are divided and multiplied: a prior that another analyst might well have taken
+FACTOR = 3  # by which the odds are divided and multiplied. It is a choice, which the report states
 _SMALLER_FACTORS = (2, 1.5)
 _FEWEST_EFFECTIVE = 200  # reweighted draws, which leave a probability an error of at most 0.035
 

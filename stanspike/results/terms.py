@@ -34,25 +34,19 @@ class TermEstimates:
     mcse: Array
     included: sparse.csr_array  # (draws, terms)
 
-    @classmethod
-    def of_columns(cls, schema: Schema, pip: Array, mcse: Array, draws: Draws) -> "TermEstimates":
-        """For a fit without groups: a categorical column is in when any of its levels is."""
-        term_of = source_columns(schema)
-        p = len(pip)
-        count = len(schema.columns)
-        belongs = sparse.csr_array((np.ones(p, np.int32), term_of, np.arange(p + 1)), (p, count))
-        included = (draws.indicators @ belongs).sign()
-        shares = np.bincount(included.indices, minlength=count) / len(draws)
-        # The levels' probabilities are more precise than the draws, and their largest and their sum bound the column's.
-        probability = np.clip(shares, _largest_by(term_of, pip, count), np.bincount(term_of, pip, count))
-        return cls(schema.columns, term_of, probability, _largest_by(term_of, mcse, count), included)
 
-
-def _largest_by(term_of: Array, values: Array, count: int) -> Array:
-    """For each of the terms, the largest of its variables' values, which are not negative."""
+def column_pip(schema: Schema, pip: Array, draws: Draws) -> Array:
+    """For a fit without terms: the probability of each column of X. A categorical one is in when any level is."""
+    column_of = source_columns(schema)
+    p = len(pip)
+    count = len(schema.columns)
+    belongs = sparse.csr_array((np.ones(p, np.int32), column_of, np.arange(p + 1)), (p, count))
+    included = draws.indicators @ belongs
+    shares = np.bincount(included.indices, minlength=count) / len(draws)
+    # The levels' probabilities are more precise than the draws, and their largest and their sum bound the column's.
     largest = np.zeros(count)
-    np.maximum.at(largest, term_of, values)
-    return largest
+    np.maximum.at(largest, column_of, pip)
+    return np.clip(shares, largest, np.bincount(column_of, pip, count))
 
 
 def model_table(included: sparse.csr_array, names: pd.Index, top: int) -> pd.DataFrame:
@@ -124,13 +118,13 @@ def _crossed(axes: dict[str, Any]) -> pd.MultiIndex:
     return pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
 
 
-def _contrasts(terms: TermEstimates, term: int, schema: Schema, recipe: Recipe | None) -> tuple[pd.Index, Array, Array]:
+def _contrasts(term_of: Array, term: int, schema: Schema, recipe: Recipe | None) -> tuple[pd.Index, Array, Array]:
     """The rows of a term's table, the variables involved, and the matrix from their coefficients to each row."""
     if recipe is not None:
         index, grid = _formula_grid(recipe, term)
         varying = np.flatnonzero(np.ptp(grid, axis=0) > 0)
         return index, varying, grid[:, varying]
-    members = np.flatnonzero(terms.term_of == term)
+    members = np.flatnonzero(term_of == term)
     column = schema.columns[source_columns(schema)[members[0]]] if len(members) else None
     is_whole_factor = column in schema.levels and schema.locate([column], "term").tolist() == members.tolist()
     if not is_whole_factor:
@@ -143,10 +137,10 @@ def _contrasts(terms: TermEstimates, term: int, schema: Schema, recipe: Recipe |
 
 
 def effect_table(
-    terms: TermEstimates, term: int, schema: Schema, recipe: Recipe | None, draws: Draws, level: float
+    term_of: Array, term: int, schema: Schema, recipe: Recipe | None, draws: Draws, level: float
 ) -> pd.DataFrame:
     """The posterior mean and interval of the effect of the term at this position, as ``Fit.term_effect`` gives it."""
-    index, members, contrasts = _contrasts(terms, term, schema, recipe)
+    index, members, contrasts = _contrasts(term_of, term, schema, recipe)
     coefficients = draws.dense(members)
     effect = contrasts @ coefficients.mean(axis=0)
     bands = np.array_split(contrasts, 1 + len(contrasts) // _BAND)
