@@ -16,11 +16,12 @@ from .vcf import Vcf
 
 
 def is_genotype_file(path: PathLike) -> bool:
+    """By its name alone."""
     return str(path).lower().endswith((".bed", ".pgen", ".vcf", ".vcf.gz", ".vcf.bgz", ".bcf"))
 
 
 def open_genotypes(path: PathLike) -> Genotypes:
-    """A PLINK set may also be named by its prefix."""
+    """The reader for the file's kind. A PLINK set may also be named by its prefix."""
     completed = [name for name in (f"{path}.pgen", f"{path}.bed") if os.path.exists(name)]
     for name in (str(path), *completed):
         if is_genotype_file(name):
@@ -30,6 +31,7 @@ def open_genotypes(path: PathLike) -> Genotypes:
 
 
 def _joined(parts: Iterable[Any]) -> str:
+    """A name such as 1:12345:A:G, from the parts that are known."""
     return ":".join(str(part) for part in parts if not pd.isna(part)) or "variant"
 
 
@@ -40,12 +42,14 @@ def unique_names(variants: pd.DataFrame) -> pd.Index:
     if poor.any():
         parts = variants.loc[poor, ["chromosome", "position", "other", "allele"]].astype({"position": "Int64"})
         names[poor] = [_joined(row) for row in parts.to_numpy(object)]
-        copies = names.groupby(names).cumcount()
-        names[copies > 0] += "#" + (copies[copies > 0] + 1).astype(str)
+        occurrence = names.groupby(names).cumcount() + 1
+        repeated = occurrence > 1
+        names[repeated] += "#" + occurrence[repeated].astype(str)
     return pd.Index(names.tolist())
 
 
 def genotype_table(file: Genotypes, region: Any) -> pd.DataFrame:
+    """What ``read_genotypes`` returns, from a file that is open already."""
     variants = file.variants(None if region is None else [Region.of(region)])
     several = variants["allele"].astype(object).str.contains(",")
     if several.any():
@@ -55,11 +59,15 @@ def genotype_table(file: Genotypes, region: Any) -> pd.DataFrame:
         raise InputError(f"{file.path} has no variants.")
     if variants.empty:
         raise InputError(f"{file.path} has no variants in {Region.of(region)}. Check the genome build.")
-    people = file.samples["IID"]
-    if people.duplicated().any() and "FID" in file.samples:
-        people = file.samples["FID"] + "_" + people
-    samples = pd.Index(people.tolist(), name="sample")
-    return pd.DataFrame(file.read(variants), samples, unique_names(variants), copy=False)
+    return pd.DataFrame(file.read(variants), _sample_names(file.samples), unique_names(variants), copy=False)
+
+
+def _sample_names(samples: pd.DataFrame) -> pd.Index:
+    """The IIDs; or FID_IID, where they are unique only within a family."""
+    names = samples["IID"]
+    if names.duplicated().any() and "FID" in samples:
+        names = samples["FID"] + "_" + names
+    return pd.Index(names.tolist(), name="sample")
 
 
 def read_genotypes(path: PathLike, region: Any = None) -> pd.DataFrame:

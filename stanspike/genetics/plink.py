@@ -19,6 +19,10 @@ from .source import CHUNK, COLUMNS, Genotypes, Keep, library
 _BED_START = b"\x6c\x1b\x01"  # the last byte says that one variant follows another
 _SAMPLES_PER_BYTE = 4
 
+# The columns of files without a header, under PLINK 2's names for them.
+_FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENO1"]
+_BIM_COLUMNS = ["CHROM", "ID", "CM", "POS", "ALT", "REF"]
+
 
 def _header(path: Path) -> tuple[int, list[str] | None]:
     """How many lines open with #, and the names in the last of them if it has any."""
@@ -26,7 +30,9 @@ def _header(path: Path) -> tuple[int, list[str] | None]:
     names = None
     try:
         with path.open(encoding="utf-8-sig", errors="replace") as stream:
-            while (line := stream.readline()).startswith("#"):
+            for line in stream:
+                if not line.startswith("#"):
+                    break
                 count += 1
                 names = None if line.startswith("##") else line[1:].split()
     except OSError as error:
@@ -35,6 +41,12 @@ def _header(path: Path) -> tuple[int, list[str] | None]:
             message += " Unpack its .zst with plink2 --zst-decompress."
         raise InputError(message) from None
     return count, names
+
+
+def _padded(default: list[str], width: int) -> list[str]:
+    """The names of so many columns without a header: any beyond the usual ones are further phenotypes."""
+    extra = width - len(default)
+    return default + [f"PHENO{k + 2}" for k in range(extra)]
 
 
 def _chunks(path: Path, default: list[str]) -> Iterator[pd.DataFrame]:
@@ -51,16 +63,19 @@ def _chunks(path: Path, default: list[str]) -> Iterator[pd.DataFrame]:
     try:
         with pd.read_csv(path, chunksize=CHUNK, **options) as reader:
             for chunk in reader:
-                own = names or default + [f"PHENO{k}" for k in range(2, chunk.shape[1] - len(default) + 2)]
-                if len(own) != chunk.shape[1] or (chunk.iloc[:, -1].fillna("") == "").any():
-                    raise ValueError(f"a line does not have {len(own)} fields")
-                yield chunk.set_axis(own, axis=1)
+                columns = names or _padded(default, chunk.shape[1])
+                has_short_line = (chunk.iloc[:, -1].fillna("") == "").any()
+                if len(columns) != chunk.shape[1] or has_short_line:
+                    raise ValueError(f"a line does not have {len(columns)} fields")
+                yield chunk.set_axis(columns, axis=1)
     except ValueError as error:
         raise InputError(f"{path} is truncated or damaged: {str(error).strip()}.") from None
 
 
 class Plink(Genotypes):
-    suffixes = (".bed", ".bim", ".fam")
+    """A PLINK 1 set. ``variants`` must come before ``read``, as it counts the variants, which the reader must know."""
+
+    suffixes = (".bed", ".bim", ".fam")  # of the genotypes, the variants and the samples
 
     def __init__(self, path: Path) -> None:
         self.path = path.with_suffix(self.suffixes[0])
@@ -68,17 +83,17 @@ class Plink(Genotypes):
         people = path.with_suffix(self.suffixes[2])
         if not self.path.is_file():
             raise InputError(f"Cannot read {self.path}: there is no such file.")
-        self.samples = pd.concat(_chunks(people, ["FID", "IID", "PAT", "MAT", "SEX", "PHENO1"]))
+        self.samples = pd.concat(_chunks(people, _FAM_COLUMNS))
         self.count = 0
         self.extra_alleles: dict[int, int] = {}  # beyond two, by the variant's row
 
     def variants(self, regions: list[Region] | None, also: Keep | None = None) -> pd.DataFrame:
         parts = []
         self.count = 0
-        for chunk in _chunks(self.table, ["CHROM", "ID", "CM", "POS", "ALT", "REF"]):
+        for chunk in _chunks(self.table, _BIM_COLUMNS):
             table = self._standard(chunk)
             self.count += len(table)
-            if "," in "".join(table["allele"]):
+            if "," in "".join(table["allele"]):  # far quicker than counting in each, and seldom true
                 commas = table["allele"].str.count(",")
                 self.extra_alleles |= commas[commas > 0].to_dict()
             if regions is not None:
@@ -91,6 +106,7 @@ class Plink(Genotypes):
         return pd.concat(parts)
 
     def _standard(self, chunk: pd.DataFrame) -> pd.DataFrame:
+        """A chunk of the .bim or .pvar as a table of variants."""
         try:
             table = chunk[["ID", "CHROM", "POS", "ALT", "REF"]].set_axis(COLUMNS, axis=1)
             positions = table["position"].astype(int)
@@ -99,6 +115,7 @@ class Plink(Genotypes):
         return table.assign(chromosome=chromosome_names(table["chromosome"]), position=positions)
 
     def _check_size(self) -> None:
+        """Refuse a .bed whose length is not what its samples and variants need, as it would be read out of step."""
         with self.path.open("rb") as stream:
             if stream.read(len(_BED_START)) != _BED_START:
                 raise InputError(f"{self.path} is not a PLINK .bed file with one variant after another.")
@@ -122,9 +139,12 @@ class Plink(Genotypes):
 
 
 class Plink2(Plink):
+    """A PLINK 2 set, which may hold dosages and variants of more than two alleles."""
+
     suffixes = (".pgen", ".pvar", ".psam")
 
     def _open(self) -> Any:
+        """A reader to use in a ``with``."""
         pgenlib = library("pgenlib")
         alleles = {}
         if self.extra_alleles:  # the .pgen does not record them
@@ -139,6 +159,7 @@ class Plink2(Plink):
             ) from None
 
     def _check_size(self) -> None:
+        """pgenlib compares the counts of samples and variants with the .pgen's own as it opens it."""
         with self._open():
             pass
 
@@ -150,4 +171,4 @@ class Plink2(Plink):
                     reader.read_dosages_list(part, block)
                 except RuntimeError as error:
                     raise InputError(f"{self.path} is truncated or damaged: {error}") from None
-                yield np.where(block < 0, np.float32(np.nan), block)
+                yield np.where(block < 0, np.float32(np.nan), block)  # pgenlib gives −9 for a missing one

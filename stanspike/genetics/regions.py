@@ -18,9 +18,12 @@ _CATALOG_CODES = _PLINK_CODES | {"25": "MT"}
 
 #: PLINK files the ends of X, which Y shares, under names of their own. Their positions are still those on X.
 PARTS_OF_X = ("X", "XY", "PAR1", "PAR2")
+_CODES_OF_X = ("23", "25")  # PLINK's numbers for X and XY
+_PARTS = 3  # of a region that is not one word: its chromosome, start and end
 
 
 def _bare(name: Any) -> str:
+    """In capitals, without "chr" or leading zeros, or the ".0" of a column that was read as floats."""
     return re.sub(r"^(CHR)?0*(?=.)|(?<=\d)\.0+$", "", str(name).strip().upper())
 
 
@@ -32,11 +35,11 @@ def chromosome_name(name: Any, catalog: bool = False) -> str:
 
 
 def chromosome_names(names: pd.Series, catalog: bool = False) -> pd.Series:
+    """``chromosome_name`` of each, computed once for each spelling. A missing name becomes None."""
     codes, distinct = pd.factorize(names)
     spelled = [chromosome_name(name, catalog) for name in distinct]
-    return pd.Series(
-        np.array([*spelled, None], dtype=object)[codes], names.index, object
-    )  # a missing name's code is −1
+    by_code = np.array([*spelled, None], dtype=object)  # a missing name's code is −1
+    return pd.Series(by_code[codes], names.index, object)
 
 
 class Region(NamedTuple):
@@ -50,15 +53,19 @@ class Region(NamedTuple):
     @classmethod
     def of(cls, given: Any) -> "Region":
         """From "1:1000-2000", "chr1" or (1, 1000, 2000)."""
-        in_parts = isinstance(given, tuple | list) and len(given) == 3
+        in_parts = isinstance(given, tuple | list) and len(given) == _PARTS
         written = "{}:{}-{}".format(*given) if in_parts else str(given)
         found = re.fullmatch(r"([\w.]+)(?::(\d+)-(\d+))?", re.sub(r"[,\s]", "", written))
-        if not found or (found[2] and int(found[2]) > int(found[3])):
-            raise InputError(f"A region is written as 1:1000000-2000000, or as a chromosome, not as {given!r}.")
-        region = cls(chromosome_name(found[1]), numbered=_bare(found[1]) in ("23", "25"))
-        if found[2]:
-            return region._replace(start=int(found[2]), end=int(found[3]))
-        return region
+        refusal = f"A region is written as 1:1000000-2000000, or as a chromosome, not as {given!r}."
+        if not found:
+            raise InputError(refusal)
+        chromosome, start, end = found.groups()
+        whole = cls(chromosome_name(chromosome), numbered=_bare(chromosome) in _CODES_OF_X)
+        if start is None:
+            return whole
+        if int(start) > int(end):
+            raise InputError(refusal)
+        return whole._replace(start=int(start), end=int(end))
 
     def chromosomes(self) -> tuple[str, ...]:
         """The names under which a file may have its variants."""
@@ -90,35 +97,43 @@ def within(variants: pd.DataFrame, regions: Sequence[Region]) -> Array:
 
 def _is_header(line: str, cells: list[str]) -> bool:
     """Only with words for ends: a mistyped region must not pass for one."""
-    return len(cells) > 2 and ":" not in line and all(own[:1].isalpha() for own in cells[1:3])
+    return len(cells) >= _PARTS and ":" not in line and all(end[:1].isalpha() for end in cells[1:_PARTS])
+
+
+def _data_lines(path: Any) -> list[tuple[int, list[str]]]:
+    """Each line's number and cells, but for blank lines, comments, a genome browser's settings and any header."""
+    lines = []
+    begun = False
+    for number, line in enumerate(text.decode(formats.read_bytes(str(path)), None).splitlines(), 1):
+        separator = r"\s+" if ":" in line else r"[\s,;]+"  # in 1:1,000-2,000 the commas are part of the numbers
+        cells = [cell.strip('"') for cell in re.split(separator, line.strip())]
+        if not any(cells) or cells[0].startswith(("#", "track", "browser")):
+            continue
+        if begun or not _is_header(line, cells):
+            lines.append((number, cells))
+        begun = True
+    return lines
 
 
 def _from_file(path: Any) -> list[tuple[str, Region]]:
     """A line holds a region, or a chromosome and two ends; a name may follow. A .bed file's starts count from 0."""
-    found: list[tuple[str, Region]] = []
-    begun = False
-    for number, line in enumerate(text.decode(formats.read_bytes(str(path)), None).splitlines(), 1):
-        separator = r"\s+" if ":" in line else r"[\s,;]+"
-        cells = [own.strip('"') for own in re.split(separator, line.strip())]
-        if not any(cells) or cells[0].startswith(("#", "track", "browser")):
-            continue
-        is_header = not begun and _is_header(line, cells)
-        begun = True
-        if is_header:
-            continue
-        width = 1 if ":" in cells[0] or len(cells) < 3 else 3
+    found = []
+    for number, cells in _data_lines(path):
+        one_word = ":" in cells[0] or len(cells) < _PARTS
         try:
-            region = Region.of(cells[0] if width == 1 else cells[:3])
+            region = Region.of(cells[0] if one_word else cells[:_PARTS])
         except InputError as error:
             raise InputError(f"Line {number} of {path}: {error}") from None
         if ".bed" in Path(path).suffixes:
             region = region._replace(start=region.start + 1)
-        name = cells[width] if len(cells) > width else str(region)
+        rest = cells[1:] if one_word else cells[_PARTS:]
+        name = rest[0] if rest else str(region)
         found.append((name, region))
     return found
 
 
 def _pairs(given: Any) -> list[tuple[str, Region]]:
+    """Each region with its name, which by default is the region as it is written."""
     if isinstance(given, os.PathLike):
         return _from_file(given)
     if isinstance(given, str):

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ..frames.labels import Name
 from ..frames.schema import check_unique
 from ..runtime.errors import InputError, listing, warn
 from ..tables import formats, text, values
@@ -14,6 +15,8 @@ _MISSING_NUMBER = -9  # PLINK's codes
 _MISSING_LABELS = ["NONE", "-9", "-9.0"]
 _JOINED = -1  # in place of a column's number: the first two, joined by an underscore
 _LEADING = 3  # columns that may hold the identifiers: FID, IID and one of row numbers
+_IID = 1  # its usual column, after FID
+_NAMED = 3  # of the samples that are left out
 
 
 def _values(table: pd.DataFrame, delimiter: str = " ") -> pd.DataFrame:
@@ -36,44 +39,73 @@ def read_samples(path: str, samples: pd.Index, prefix: str) -> pd.DataFrame:
     """
     table, delimiter = _cells(path, samples)
     header = [name.lstrip("#") for name in table.iloc[0]]
-    stated = [k for k, name in enumerate(header) if name.casefold() == "iid"]
+    stated = [k for k, name in enumerate(header) if _is_iid(name)]
     ids, last = _identifiers(table, stated, samples)
     if not samples.isin(ids).any():
         raise InputError(
             f"{path} and the genotypes have no samples in common: it has identifiers such as {table.iloc[1, 0]!r}, "
             f"and they have {samples[0]!r}."
         )
+    table = table.set_axis(pd.Index(ids, name="sample"))
     starts_with_data = ids.iloc[0] in samples or any(map(looks_numeric, header[last + 1 :]))
     if stated or not starts_with_data:
-        kept = [k for k, name in enumerate(header) if name and k != last and name.casefold() not in _OF_PEDIGREE]
-        names = [header[k] for k in kept]
-        check_unique(names, path)
-        table = table.iloc[1:, kept].set_axis(names, axis=1)
-        ids = ids.iloc[1:]
+        table = _under_header(table, header, last, path)
     else:
         table = table.iloc[:, last + 1 :].rename(columns=lambda k: f"{prefix}{k - last}")
-    table = table.set_axis(pd.Index(ids, name="sample"))[ids.isin(samples).to_numpy()]
+    return _values(_rows_of(samples, table, path), delimiter)
+
+
+def _is_iid(cell: str) -> bool:
+    """Whether a header's cell names the column of identifiers."""
+    return cell.lstrip("#").casefold() == "iid"
+
+
+def _under_header(table: pd.DataFrame, header: list[str], id_column: int, path: str) -> pd.DataFrame:
+    """The rows below the first, in the columns that have a name and are neither identifiers nor the pedigree."""
+    kept = [k for k, name in enumerate(header) if name and k != id_column and name.casefold() not in _OF_PEDIGREE]
+    names: list[Name] = [header[k] for k in kept]
+    check_unique(names, path)
+    return table.iloc[1:, kept].set_axis(names, axis=1)
+
+
+def _rows_of(samples: pd.Index, table: pd.DataFrame, path: str) -> pd.DataFrame:
+    """The table's rows for the samples. Refuses a sample that has two, and warns of those that have none."""
+    table = table[table.index.isin(samples)]
     if table.index.has_duplicates:
         raise InputError(f"{path} has more than one row for {listing(table.index[table.index.duplicated()].unique())}.")
     absent = samples[~samples.isin(table.index)]
     if len(absent):
-        warn(f"Left out {len(absent)} of {len(samples)} samples that are not in {path}: {listing(absent, 3)}.")
-    return _values(table, delimiter)
+        warn(f"Left out {len(absent)} of {len(samples)} samples that are not in {path}: {listing(absent, _NAMED)}.")
+    return table
+
+
+def _first_data_row(rows: list[list[str]], samples: pd.Index) -> int:
+    """The first with a sample's identifier or a number; 0 if there is none."""
+    for k, row in enumerate(rows):
+        if any(cell in samples or looks_numeric(cell) for cell in row):
+            return k
+    return 0
+
+
+def _header_row(rows: list[list[str]], start: int) -> int:
+    """The last row before the data that is as wide and names IID; or else simply the last. 0 if the data come first."""
+    for k in reversed(range(start)):
+        if len(rows[k]) == len(rows[start]) and any(map(_is_iid, rows[k])):
+            return k
+    return max(start - 1, 0)
 
 
 def _cells(path: str, samples: pd.Index) -> tuple[pd.DataFrame, str]:
     """The file as text, from its header on if it has one; and its delimiter."""
     numbered, delimiter = text.split(text.decode(formats.read_bytes(path), None), None)
     numbered = [(number, [cell.strip() for cell in row]) for number, row in numbered if any(map(str.strip, row))]
-    with_data = (k for k, (_, row) in enumerate(numbered) if any(own in samples or looks_numeric(own) for own in row))
-    start = next(with_data, 0)
-    # A header is the line that names IID, or else the last one before the data.
-    naming = (k for k in reversed(range(start)) if "iid" in (own.lstrip("#").casefold() for own in numbered[k][1]))
-    header = next((k for k in naming if len(numbered[k][1]) == len(numbered[start][1])), max(start - 1, 0))
+    rows = [row for _, row in numbered]
+    start = _first_data_row(rows, samples)
+    header = _header_row(rows, start)
     numbered = numbered[header : header + 1] + numbered[max(start, header + 1) :]
     if len(numbered) < 2:
         raise InputError(f"{path} has no rows of data.")
-    width = len(numbered[0][1])
+    width = len(rows[header])
     for number, row in numbered:
         if len(row) != width:
             raise InputError(f"Line {number} of {path} has {len(row)} fields, but the first has {width}.")
@@ -84,10 +116,11 @@ def _identifiers(table: pd.DataFrame, stated: list[int], samples: pd.Index) -> t
     """Each row's identifier, and the number of the last column that it is made from."""
     leading = reversed(range(min(table.shape[1], _LEADING)))
     candidates = {k: table[k] for k in stated or leading}
-    if table.shape[1] > 2:
-        candidates[_JOINED] = table[0] + "_" + table[1]
-    best = max(candidates, key=lambda k: (samples.isin(candidates[k]).sum(), k == 1))  # of equals, IID follows FID
-    return candidates[best], 1 if best == _JOINED else best
+    if table.shape[1] > _IID + 1:  # so that a column of values is left
+        candidates[_JOINED] = table[0] + "_" + table[_IID]
+    best = max(candidates, key=lambda k: (samples.isin(candidates[k]).sum(), k == _IID))  # of equals, the usual one
+    last = _IID if best == _JOINED else best
+    return candidates[best], last
 
 
 def case_control(y: pd.Series, family: str | None) -> pd.Series:

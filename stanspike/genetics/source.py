@@ -19,12 +19,14 @@ from .regions import Region
 
 COLUMNS = ["variant", "chromosome", "position", "allele", "other"]
 CHUNK = 250_000  # lines of a table read at a time
-_BLOCK = 2**22  # genotypes read at a time
+_BLOCK = 2**22  # genotypes read at a time: 16 MB as float32
 
+#: From a table of variants to which of its rows are wanted.
 Keep = Callable[[pd.DataFrame], Array]
 
 
 def library(name: str) -> Any:
+    """An optional reader's module, or a refusal that says how to get it."""
     try:
         return importlib.import_module(name)
     except ImportError:

@@ -14,13 +14,15 @@ from .dosages import alt_counts
 from .regions import Region, chromosome_name, within
 from .source import CHUNK, COLUMNS, Genotypes, Keep, library
 
-_BGZF_END = b"\x1b\0\3\0\0\0\0\0\0\0\0\0"
+_BGZF_MARK = slice(12, 14)  # where a gzip header has "BC", if bgzip wrote it
+_BGZF_END = b"\x1b\0\3\0\0\0\0\0\0\0\0\0"  # the tail of the empty block with which bgzip closes a file
 _LAST_POSITION = 2**31 - 2  # that an index can be asked for
 
 
 def _check_ending(path: Path) -> None:
+    """Refuse a bgzipped file that was cut short. Cut between two blocks, it would read as one with fewer variants."""
     with path.open("rb") as stream:
-        blocked = stream.read(14)[12:] == b"BC"  # bgzip's mark in the gzip header
+        blocked = stream.read(_BGZF_MARK.stop)[_BGZF_MARK] == b"BC"
         stream.seek(max(path.stat().st_size - len(_BGZF_END), 0))
         if blocked and stream.read() != _BGZF_END:
             raise InputError(f"{path} is truncated: it lacks bgzip's closing block.")
@@ -29,6 +31,14 @@ def _check_ending(path: Path) -> None:
 def _row(record: Any) -> tuple[Any, ...]:
     """In the order of ``COLUMNS``."""
     return record.ID or ".", chromosome_name(record.CHROM), record.POS, ",".join(record.ALT) or ".", record.REF
+
+
+def _advance_to(wanted: Any, records: Iterator[Any]) -> Any:
+    """The next of the records that is this row of a table of variants, or None."""
+    for record in records:
+        if wanted.position == record.POS and _row(record) == wanted:  # the first test is the cheap one
+            return record
+    return None
 
 
 class Vcf(Genotypes):
@@ -41,7 +51,8 @@ class Vcf(Genotypes):
             _check_ending(path)
             with self._open() as file:
                 self.samples = pd.DataFrame({"IID": file.samples}, dtype=object)
-                self.contigs = {chromosome_name(own): own for own in file.seqnames} if self.indexed else {}
+                # The file's own spelling of each chromosome, by which its index is asked.
+                self.contigs = {chromosome_name(name): name for name in file.seqnames} if self.indexed else {}
         except InputError:
             raise
         except Exception as error:  # cyvcf2 raises the base class
@@ -50,6 +61,7 @@ class Vcf(Genotypes):
             raise InputError(f"{path} holds no genotypes.")
 
     def _open(self) -> Any:
+        """A reader to use in a ``with``."""
         return closing(library("cyvcf2").VCF(str(self.path.absolute())))
 
     def _records(self, regions: list[Region] | None) -> Iterator[Any]:
@@ -73,6 +85,7 @@ class Vcf(Genotypes):
             if name in self.contigs and first <= last:
                 reached[name] = last
                 overlapping = file(f"{self.contigs[name]}:{first}-{last}")
+                # The index also gives a long variant that starts earlier and reaches in.
                 yield from (record for record in overlapping if first <= record.POS)
 
     def variants(self, regions: list[Region] | None, also: Keep | None = None) -> pd.DataFrame:
@@ -88,7 +101,7 @@ class Vcf(Genotypes):
         spans = variants.groupby("chromosome", sort=False)["position"].agg(["min", "max"])
         records = self._records([Region(*row) for row in spans.itertuples(name=None)])
         for wanted in variants[COLUMNS].itertuples(index=False):
-            record = next((own for own in records if wanted.position == own.POS and _row(own) == wanted), None)
+            record = _advance_to(wanted, records)
             if record is None:
                 raise InputError(f"{self.path} is not sorted by position, or changed while it was read.")
             try:

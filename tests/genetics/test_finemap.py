@@ -17,7 +17,7 @@ from scipy import stats
 
 import stanspike as ss
 from stanspike.cli import main
-from stanspike.genetics import finemap
+from stanspike.genetics import region_fits
 from stanspike.genetics.matching import match
 from stanspike.genetics.statistics import read_statistics
 from validation.outcome import quietly
@@ -211,8 +211,8 @@ def test_regions_run_anywhere_resume_and_survive_a_failure(panel, tmp_path, monk
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert quietly(ss.finemap, **arguments, executor=pool).summary().equals(result.summary())
     (tmp_path / "kept" / "region-2.stanspike").write_bytes(b"half written")
-    fit, redone = finemap.fit_locus, []
-    monkeypatch.setattr(finemap, "fit_locus", lambda study, *rest: redone.append(len(study)) or fit(study, *rest))
+    fit, redone = region_fits.fit_locus, []
+    monkeypatch.setattr(region_fits, "fit_locus", lambda study, *rest: redone.append(len(study)) or fit(study, *rest))
     quietly(ss.finemap, **arguments, checkpoint=tmp_path / "kept").save(tmp_path / "all")
     assert (sorted(redone), ss.load(tmp_path / "all").summary().equals(result.summary())) == ([0, 30], True)
     with pytest.raises(ValueError, match="differs in 'data'"):
