@@ -25,6 +25,14 @@ class Remark(NamedTuple):
         return textwrap.fill(text, _LINE_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
 
 
+def _in_words(finding: Finding) -> str:
+    """A graph's finding names edges, where it has any."""
+    at_risk = [f"{first} – {second}" for first, second in finding.edges] or finding.variables
+    if not at_risk:
+        return f"{finding.problem} {finding.advice}"
+    return f"{finding.problem} At risk: {listing(at_risk)}. {finding.advice}"
+
+
 @dataclass
 class Verdict:
     """What is known of a result's computation, and of its model's fit to the data."""
@@ -71,11 +79,7 @@ class Verdict:
     @property
     def misfits(self) -> list[str]:
         """For each failed check: what is wrong, the variables at risk, and what helps."""
-        at_risk = ([f"{a} – {b}" for a, b in own.edges] or own.variables for own in self.failed.values())
-        return [
-            f"{own.problem} {f'At risk: {listing(names)}. ' * bool(names)}{own.advice}"
-            for own, names in zip(self.failed.values(), at_risk, strict=True)
-        ]
+        return [_in_words(finding) for finding in self.failed.values()]
 
     @property
     def trusted(self) -> bool:
