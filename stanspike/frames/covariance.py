@@ -92,10 +92,19 @@ def sample_size(n: Any) -> float:
     return float(n)
 
 
+def _could_be_square(shape: tuple[int, ...]) -> bool:
+    """With or without a column of labels."""
+    return len(shape) == 2 and shape[0] >= 2 and shape[1] - shape[0] in (0, 1)
+
+
 def _refuse_matrix(X: Any, what: str) -> None:
     """Rows of data are never symmetric, with correlations between −1 and 1, by chance."""
-    table = as_table(X.table if isinstance(X, WithMarkers) else X, what)
-    if not 0 <= table.shape[1] - table.shape[0] <= 1 or table.shape[0] < 2 or hasattr(table, "toarray"):
+    if isinstance(X, WithMarkers):
+        X = X.table
+    if hasattr(X, "shape") and not _could_be_square(X.shape):
+        return  # without converting it, which ``prepare`` will do
+    table = as_table(X, what)
+    if not _could_be_square(table.shape) or hasattr(table, "toarray"):
         return
     if isinstance(table, pd.DataFrame):
         table = table.select_dtypes("number").to_numpy(float, na_value=np.nan)
@@ -120,7 +129,7 @@ def data_or_covariance(
         _refuse_matrix(X, what)
         if n is not None:
             raise InputError(f"n goes with cov=; for the data {what} it is the number of rows.")
-        data = prepare(*take_named(X, vectors or {}), missing, what=what)
+        data = prepare(*take_named(X, vectors or {}, what), missing, what=what)
     else:
         n, data = sample_size(n), checked_matrix(cov, "cov")
         data.values *= n - 1

@@ -27,15 +27,15 @@ class WithMarkers:
     markers: pd.DataFrame
 
 
-def take_named(X: Any, vectors: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+def take_named(X: Any, vectors: dict[str, Any], what: str = "X") -> tuple[Any, dict[str, Any]]:
     """Where a vector is given as the name of a column, that column is taken out of X."""
     names = {role: name for role, name in vectors.items() if isinstance(name, str)}
     if not names:
         return X, vectors
     if type(X) is WithMarkers:
-        table, vectors = take_named(X.table, vectors)
+        table, vectors = take_named(X.table, vectors, what)
         return WithMarkers(table, X.markers), vectors
-    table = as_table(X, "X")
+    table = as_table(X, what)
     for role, name in names.items():
         if name not in (known := getattr(table, "columns", [])):
             raise InputError(f"{role} names {name!r}, which is not a column of X.{suggestion(name, known)}")

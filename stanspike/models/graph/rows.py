@@ -20,126 +20,192 @@ from ...frames.dataset import Dataset, dense_columns
 from ...runtime.compiled import Array
 from ...runtime.errors import InputError, check_positive, listing
 from ..regression.rows import read_layout
+from .request import Request
 
-
-@dataclass(frozen=True)
-class Treatment:
-    """What was asked for."""
-
-    family: str
-    normal_scores: bool
-    intercept: bool
-    standardize: bool
-    temperature: float | str | None
+_FEWEST_OBSERVATIONS = 3  # that a temperature may leave, as for the n of a covariance matrix
+# The columns from whose pairs a temperature is estimated: plenty for a mean, and a few however long they are.
+_MOST_COLUMNS = 256
+_FEWEST_COLUMNS = 8
 
 
 @dataclass
 class SharedRows:
+    """What the nodes are regressed on, and how much its rows count."""
+
     design: Design  # with no rows, for a covariance matrix
+    as_given: Any  # the values before any normal scores or whitening
     layout: Layout | None
     temperature: float
     repeats: Array  # by column: the rows for each of its own values, which is over 1 if it is constant in clusters
     notes: list[str]
 
+    def node_temperatures(self) -> Array:
+        """The graph's temperature; raised for a node that is constant in clusters, so that each counts once."""
+        return np.where(self.repeats > 1, np.maximum(self.repeats, self.temperature), self.temperature)
+
+
+def shared_rows(data: Dataset, n: float | None, asked: Request, threads: int) -> SharedRows:
+    """Prepare the rows for all the nodes. ``n`` comes with a covariance matrix. ``data.values`` may be replaced."""
+    as_given = data.values
+    layout = read_layout(data)[0]
+    if n is None:
+        data.values = _transformed(data, layout, asked)
+        design = data.design(None, asked.intercept, asked.standardize, threads)
+    else:
+        design = Design.from_gram(data.values, n, asked.standardize)
+        data.notice_constant(design)
+    rows = SharedRows(design, as_given, layout, temperature=1.0, repeats=np.ones(design.p), notes=[])
+    if layout is not None:
+        _allow_for_layout(rows, layout, data.schema.names, asked)
+    _set_temperature(rows, asked)
+    return rows
+
+
+def _transformed(data: Dataset, layout: Layout | None, asked: Request) -> Any:
+    """The values as the family takes them. A series gets its normal scores later, as they are for its steps."""
+    if not asked.is_gaussian:
+        return _two_valued(data)
+    is_series = layout is not None and layout.times is not None
+    if asked.normal_scores and not is_series:
+        return _normal_scores(data.values)
+    return data.values
+
 
 def _two_valued(data: Dataset) -> Array:
+    """Each column as 1 for its higher value and 0 for its lower. One with a third value is refused."""
     values = dense_columns(data.values, np.arange(data.values.shape[1]))
-    low, high = values.min(axis=0), values.max(axis=0)
-    for i, j in np.argwhere((values != low) & (values != high))[:1]:
+    low = values.min(axis=0)
+    high = values.max(axis=0)
+    between = (values != low) & (values != high)
+    if between.any():
+        row, column = np.argwhere(between)[0]
         raise InputError(
-            f"Column {data.schema.names[j]!r} is {values[i, j]:g} in row {i}, besides {low[j]:g} and "
-            f"{high[j]:g}; family='binomial' needs two values in each column."
+            f"Column {data.schema.names[column]!r} is {values[row, column]:g} in row {row}, besides {low[column]:g} "
+            f"and {high[column]:g}; family='binomial' needs two values in each column."
         )
     return np.ascontiguousarray(values > low, dtype=np.int8)
 
 
 def _normal_scores(values: Any) -> Array:
+    """The normal quantiles of each column's ranks, which undo any increasing distortion of a normal column."""
     from scipy.stats import rankdata
 
     ranks = rankdata(dense_columns(values, np.arange(values.shape[1])), axis=0)
     return special.ndtri((ranks - 0.5) / len(ranks))
 
 
-def _whitened(design: Design, layout: Layout, intercept: bool) -> tuple[Array, list[dict[str, float]]]:
-    """Each column's standardized errors under its own level and series, less its intercept; and those parameters.
+def _allow_for_layout(rows: SharedRows, layout: Layout, names: list[Any], asked: Request) -> None:
+    """Set the rows' repeats, whiten their design if it is Gaussian, and note both."""
+    design = rows.design
+    columns = design.take(np.arange(design.p))
+    if layout.codes is not None:
+        rows.repeats = _repeats(columns, design.usable, layout.codes)
+    repeated = rows.repeats > 1
+    if asked.is_gaussian:
+        parameters = _whiten(columns, design, layout, asked.intercept)
+        values = columns.T
+        if asked.normal_scores and layout.times is not None:
+            values = np.where(repeated, values, _normal_scores(values))
+        rows.design = Design(values, None, False, asked.standardize, design.threads)
+        rows.notes.append(_describe_whitening(parameters))
+    if repeated.any():
+        listed = listing(names[j] for j in np.flatnonzero(repeated))
+        rows.notes.append(f"These columns are constant within clusters, and count once for each: {listed}.")
 
-    Whitening the columns one by one, and not all of them for each node, keeps one Gram matrix for the whole graph.
+
+def _repeats(columns: Array, usable: Array, codes: Array) -> Array:
+    """By column: the mean size of a cluster if it is constant within every one, and otherwise 1."""
+    _, first_rows = np.unique(codes, return_index=True)
+    observations = max(len(first_rows), _FEWEST_OBSERVATIONS)
+    repeats = np.ones(len(columns))
+    for j in np.flatnonzero(usable):
+        by_cluster = columns[j, first_rows]
+        if (columns[j] == by_cluster[codes]).all():
+            repeats[j] = max(len(codes) / observations, 1)
+    return repeats
+
+
+def _whiten(columns: Array, design: Design, layout: Layout, intercept: bool) -> list[dict[str, float]]:
+    """Replace each of the design's ``columns`` by its errors under its own level and series, in the user's units.
+
+    Returns each one's parameters. Whitening the columns one by one, and not all of them for each node, keeps one Gram
+    matrix for the whole graph.
     """
-    nothing = resolve_selection(Prior(), np.zeros(design.p, bool), np.empty(0, int))
-    slab, values, found = resolve_slab(Prior(slab_variance=1), InvGamma(1, 1)), np.zeros((design.p, design.rows)), []
+    no_variables = resolve_selection(Prior(), np.zeros(design.p, bool), np.empty(0, int))
+    unused_slab = resolve_slab(Prior(slab_variance=1), InvGamma(1, 1))
     covariance = Sum(design.rows, parts_of(layout))
+    parameters = []
     for j in np.flatnonzero(design.usable):
-        column = design.take(np.array([j]))[0]
-        pilot = Pilot(design, StandIn(column, covariance), intercept, nothing, slab)
-        point, panel = pilot.search()[0].point, pilot.stand_in.covariance
-        ones, white = panel.at(point).apply(np.vstack([np.ones(design.rows), column]))
-        values[j] = (white - intercept * (ones @ white) / (ones @ ones) * ones) * design.scale[j]
-        found.append(panel.describe(point))
-    return values.T, found
+        pilot = Pilot(design, StandIn(columns[j], covariance), intercept, no_variables, unused_slab)
+        mode = pilot.search()[0].point
+        fitted = pilot.stand_in.covariance
+        constant, errors = fitted.at(mode).apply(np.vstack([np.ones(design.rows), columns[j]]))
+        if intercept:  # whitening bends the constant, so centring would not remove it
+            errors = errors - (constant @ errors) / (constant @ constant) * constant
+        columns[j] = errors * design.scale[j]
+        parameters.append(fitted.describe(mode))
+    return parameters
 
 
-def _describe(found: list[dict[str, float]]) -> str:
+def _describe_whitening(parameters: list[dict[str, float]]) -> str:
+    """A note on what was taken out of the columns, as the edges are then not those of the raw values."""
     parts = []
-    if found and "cluster_variance" in found[0]:
-        shares = [own["cluster_variance"] / (own["cluster_variance"] + own.get("series_variance", 1)) for own in found]
+    if parameters and "cluster_variance" in parameters[0]:
+        shares = []
+        for column in parameters:
+            between = column["cluster_variance"]
+            shares.append(between / (between + column.get("series_variance", 1)))
         parts.append(f"a level for each cluster ({min(shares):.0%} to {max(shares):.0%} of its variance)")
-    if found and "autocorrelation" in found[0]:
-        values = [own["autocorrelation"] for own in found]
-        parts.append(f"its own past (autocorrelation {min(values):.2f} to {max(values):.2f})")
-    return f"The graph is of what is left of each column given {' and '.join(parts) or 'its mean'}."
+    if parameters and "autocorrelation" in parameters[0]:
+        memories = [column["autocorrelation"] for column in parameters]
+        parts.append(f"its own past (autocorrelation {min(memories):.2f} to {max(memories):.2f})")
+    removed = " and ".join(parts) or "its mean"
+    return f"The graph is of what is left of each column given {removed}."
 
 
-def _repeats(design: Design, layout: Layout | None) -> Array:
-    repeats = np.ones(design.p)
-    if layout is not None and (codes := layout.codes) is not None:
-        first = np.unique(codes, return_index=True)[1]
-        for j in np.flatnonzero(design.usable):
-            if ((column := design.take(np.array([j]))[0]) == column[first][codes]).all():
-                repeats[j] = min(len(codes) / len(first), len(codes) / 3)
-    return np.maximum(repeats, 1)
+def _set_temperature(rows: SharedRows, asked: Request) -> None:
+    """As given, or estimated. An Ising model cannot be whitened, so its dependent rows get an estimate unasked."""
+    temperature = asked.temperature
+    if temperature is None:
+        is_dependent_ising = rows.layout is not None and not asked.is_gaussian
+        temperature = "auto" if is_dependent_ising else 1
+    if temperature == "auto":
+        temperature = _sandwich_temperature(rows, asked.is_gaussian)
+        if temperature != 1:
+            rows.notes.append(f"The temperature was set to {temperature:.3g}, from the sandwich variance.")
+    rows.temperature = check_positive("temperature", temperature)
+    n = rows.design.n
+    if rows.temperature > 1 and n / rows.temperature < _FEWEST_OBSERVATIONS:
+        raise InputError(f"A temperature of {rows.temperature:.3g} leaves less than three of {n:g} observations.")
 
 
-def _sandwich_temperature(design: Design, layout: Layout | None, columns: Array, normal: bool) -> float:
-    """How much more a typical pair's correlation varies than the model says."""
-    columns = evenly(columns, min(256, max(MOST_ENTRIES // design.rows, 8)))
-    if len(columns) < 2:
+def _sandwich_temperature(rows: SharedRows, normal: bool) -> float:
+    """How much more a typical pair's correlation varies than the model says, and at least 1.
+
+    It is the factor from uneven rows, if the model takes them to be ``normal``, times that from their dependence.
+    """
+    design = rows.design
+    varying = np.flatnonzero(design.usable & (rows.repeats == 1))
+    affordable = max(MOST_ENTRIES // design.rows, _FEWEST_COLUMNS)
+    sample = evenly(varying, min(_MOST_COLUMNS, affordable))
+    if len(sample) < 2:
         return 1.0
-    series = standard_columns(design, columns)
-    pairs = Pairs(np.arange(len(columns)), np.arange(len(columns)))
-    factors = [by_rows(series, pairs)[0] if normal else 1.0]
-    if layout is not None and layout.codes is not None:
-        factors.append(pairs.typical(in_clusters(series, layout.codes).values))
-    if layout is not None and layout.times is not None and design.rows >= FEWEST_ROWS:
-        factors.append(pairs.typical(in_order(series, layout.order).values))
-    return min(max(factors[0], 1) * max([1, *factors[1:]]), max(design.n / 3, 1))
+    series = standard_columns(design, sample)
+    pairs = Pairs(np.arange(len(sample)), np.arange(len(sample)))
+    factor = 1.0
+    if normal:
+        unevenness, _ = by_rows(series, pairs)
+        factor = max(unevenness, 1)
+    if rows.layout is not None:
+        factor *= _dependence_factor(series, pairs, rows.layout)
+    return min(factor, max(design.n / _FEWEST_OBSERVATIONS, 1))
 
 
-def shared_rows(data: Dataset, n: float | None, asked: Treatment, threads: int) -> SharedRows:
-    """``n`` comes with a covariance matrix. A series' steps get the normal scores; otherwise the values do."""
-    layout, notes, temperature = read_layout(data)[0], [], asked.temperature
-    timed = layout is not None and layout.times is not None
-    if n is not None:
-        data.notice_constant(design := Design.from_gram(data.values, n, asked.standardize))
-    else:
-        if asked.family == "binomial":
-            data.values = _two_valued(data)
-        elif asked.normal_scores and not timed:
-            data.values = _normal_scores(data.values)
-        design = data.design(None, asked.intercept, asked.standardize, threads)
-    repeats = _repeats(design, layout)
-    if layout is not None and asked.family == "gaussian":
-        values, found = _whitened(design, layout, asked.intercept)
-        if asked.normal_scores and timed:
-            values = np.where(repeats > 1, values, _normal_scores(values))
-        design, notes = Design(values, None, False, asked.standardize, threads), [_describe(found)]
-    if (repeats > 1).any():
-        names = listing(data.schema.names[j] for j in np.flatnonzero(repeats > 1))
-        notes.append(f"These columns are constant within clusters, and count once for each: {names}.")
-    if temperature == "auto" or (temperature is None and layout is not None and asked.family == "binomial"):
-        varying = np.flatnonzero(design.usable & (repeats == 1))
-        temperature = _sandwich_temperature(design, layout, varying, asked.family == "gaussian")
-        notes += [f"The temperature was set to {temperature:.3g}, from the sandwich variance."] * (temperature != 1)
-    temperature = check_positive("temperature", 1 if temperature is None else temperature)
-    if temperature > 1 and design.n / temperature < 3:
-        raise InputError(f"A temperature of {temperature:.3g} leaves less than three of {design.n:g} observations.")
-    return SharedRows(design, layout, temperature, repeats, notes)
+def _dependence_factor(series: Array, pairs: Pairs, layout: Layout) -> float:
+    """The larger of the factors from clusters and from time. They overlap, so they do not multiply."""
+    factor = 1.0
+    if layout.codes is not None:
+        factor = max(factor, pairs.typical(in_clusters(series, layout.codes).values))
+    if layout.times is not None and series.shape[1] >= FEWEST_ROWS:
+        factor = max(factor, pairs.typical(in_order(series, layout.order).values))
+    return factor

@@ -15,7 +15,7 @@ from ...runtime.errors import InputError
 
 _MOST_MARKERS = 30  # each costs a few passes over the rows
 _ROWS_TO_CLASSIFY = 200  # enough to tell dates from other text
-_MOST_LEVELS = 0.9  # for each row. With more, hardly any rows share a label
+MOST_LEVELS = 0.9  # for each row. With more, hardly any rows share a label
 # Whole numbers that are in the model look like labels only if they have many values, each on several rows.
 FEWEST_EQUAL_GROUPS = 5
 _LEAST_MEDIAN_SIZE = 3
@@ -71,7 +71,7 @@ def _could_be_labels(sizes: Array, counted: bool) -> bool:
     rows = sizes.sum()
     if counted and (sizes.max() > rows / FEWEST_EQUAL_GROUPS or np.median(sizes) < _LEAST_MEDIAN_SIZE):
         return False
-    return bool(2 <= len(sizes) <= _MOST_LEVELS * rows)
+    return bool(2 <= len(sizes) <= MOST_LEVELS * rows)
 
 
 def _own_columns(name: Any, data: Dataset, terms: Terms | None) -> Array:
