@@ -15,6 +15,7 @@ from ..core.spikes import SpikedData
 from ..runtime.compiled import Array
 from ..specification.remedies import Remedy
 from .finding import Finding, Picture
+from .limits import TINY
 from .links.case import LIKELY
 
 _RIDGE = 1e-9  # relative; it lets components that coincide, or are empty, be inverted
@@ -125,7 +126,7 @@ def _without_itself(data: SpikedData, weights: Array, products: Array, gram: Arr
     inverses = np.linalg.inv(grams + ridge)
     slopes = np.einsum("jkl,jl->jk", inverses, cross)
     explained = (slopes * cross).sum(axis=1, keepdims=True)
-    residual = np.maximum(squares - explained, _NEGLIGIBLE * squares + 1e-300)
+    residual = np.maximum(squares - explained, _NEGLIGIBLE * squares + TINY)
     lost_if_dropped = slopes**2 / np.abs(np.einsum("jkk->jk", inverses))
     return data.dof * np.log1p(lost_if_dropped / residual)
 

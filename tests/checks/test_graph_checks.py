@@ -44,6 +44,16 @@ def test_sparse_counts_are_sent_to_the_ising_model(rows):
     assert len(quietly(ss.graph, counts > 0, family="binomial", **rows, **BRIEF).edges()) == 0
 
 
+def test_advice_goes_beyond_what_the_call_has_done():
+    rng = np.random.default_rng(0)
+    seasonal = lfilter([1], [1, 0, 0, 0, -0.8], rng.normal(size=(600, 6)), axis=0)
+    timed = quietly(ss.graph, seasonal, time=np.arange(600), **BRIEF).checks.loc["serial"]
+    assert timed["advice"] == "The rows have more memory than an AR(1) series. Use temperature='auto'."
+    wild = rng.normal(size=(600, 12)) * rng.lognormal(0, 0.5, (600, 1))
+    warm = quietly(ss.graph, wild, temperature=1.1, **BRIEF).checks.loc["sandwich"]
+    assert warm["advice"] == f"Use temperature={1.1 * warm['statistic']:.3g}."
+
+
 def test_an_edge_that_rests_on_one_row_is_named(tmp_path):
     table = FRAME.assign(**{name: np.random.default_rng(k).standard_normal(300) for k, name in enumerate("uv")})
     table.loc[17, ["u", "v"]] = 25

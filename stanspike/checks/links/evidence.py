@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.design import Design
 from ...runtime.compiled import Array
+from ..limits import TINY
 
 _LEAST_SPREAD = 1e-4  # of a series that had a spread of 1. Less is rounding, or what the ridge leaves of an exact fit
 _RIDGE = 1e-9  # for each row, so that copies among the columns can be inverted
@@ -119,7 +120,7 @@ class _Fit:
 def _sandwich_ratios(x: Array, residual: Array) -> Array:
     """White's (HC0) variance of each slope over the usual one. ``x`` is what the other columns leave of each."""
     usual = (x**2).sum(axis=1) * np.mean(residual**2)
-    return x**2 @ residual**2 / (usual + 1e-300)
+    return x**2 @ residual**2 / (usual + TINY)
 
 
 def _evidence(fit: _Fit, places: Array) -> Evidence:

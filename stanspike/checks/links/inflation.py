@@ -10,6 +10,7 @@ from scipy import special
 
 from ...runtime.compiled import Array
 from ..autocorrelation import autocorrelations, flat_top
+from ..limits import TINY
 from .evidence import evenly
 
 # These bound the time and the memory.
@@ -139,7 +140,7 @@ def _z_of_clusters(sums: Array, sizes: Array, n: int) -> Array:
     dof_between = len(sizes) - 1
     dof_within = max(n - len(sizes), 1)
     p_values = special.betaincc(dof_between / 2, dof_within / 2, share_between)
-    return -special.ndtri(np.clip(p_values, 1e-300, 0.999))  # which keeps z finite on both sides
+    return -special.ndtri(np.clip(p_values, TINY, 0.999))  # which keeps z finite on both sides
 
 
 def in_clusters(series: Array, codes: Array, tries: int = 1) -> Profiles:

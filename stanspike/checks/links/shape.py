@@ -1,5 +1,7 @@
 """Do heavy tails, rare values or a few rows make links?"""
 
+import math
+
 import numpy as np
 from scipy import special
 
@@ -116,13 +118,11 @@ def _excess_by_chance(links: Links, departures: Array) -> float:
     if pairs.products(departures[:, None]).max(initial=0) < _FAR_FROM_NORMAL * links.rows:
         return 0.0  # which saves the shuffling
     strong, tried = _strong_when_shuffled(links, pairs)
-    if strong == 0:
-        return 0.0
     expected = tried * special.chdtrc(1, links.bar)
-    p_value = special.pdtrc(strong - 1, _TOLERATED_RATE * expected)
-    if p_value >= _LEVEL:
-        return 0.0
-    return float((strong - expected) / tried * links.tested)
+    excess = float((strong - expected) / tried * links.tested)
+    if strong > 0 and special.pdtrc(strong - 1, _TOLERATED_RATE * expected) < _LEVEL:
+        return excess
+    return math.copysign(0.0, excess)
 
 
 def tails(links: Links) -> Finding | None:

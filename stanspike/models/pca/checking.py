@@ -9,6 +9,7 @@ import numpy as np
 from ...checks import led_by
 from ...checks.collinear import constant_sum
 from ...checks.finding import Finding
+from ...checks.limits import TINY
 from ...checks.links import check_links
 from ...checks.links.case import MOST_ENTRIES, NO_OWNER, Links, Ways
 from ...checks.links.evidence import Evidence, evenly, examine, standard_columns, standardized
@@ -69,7 +70,7 @@ def _separate_noise(method: str) -> Remedy:
 
 def _spreads(scores: Array) -> Array:
     """What brings each component's scores to a variance of 1. It is not zero, even for an empty component."""
-    return np.maximum(scores.std(axis=1, keepdims=True), 1e-300)
+    return np.maximum(scores.std(axis=1, keepdims=True), TINY)
 
 
 def _examine_members(design: Design, support: Support, scores: Array, members: Array) -> tuple[Array, Evidence]:
