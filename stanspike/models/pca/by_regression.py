@@ -55,7 +55,7 @@ def _plug_in_noise(data: SpikedData, scores: Array, support: Array, is_seen: boo
     noise = max(data.noise, squares / max(data.dof - len(support), 1))
     if is_seen:
         return noise
-    return max(noise, scores @ scores)
+    return max(noise, float(scores @ scores))
 
 
 def _completed(prior: Prior, data: SpikedData, noise: float, cap: int) -> Prior:
