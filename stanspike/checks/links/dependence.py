@@ -25,7 +25,10 @@ class _Harm(NamedTuple):
 
 
 def _harm(links: Links, profiles: Profiles) -> _Harm:
-    """Dependence matters if it inflates a typical pair's variance a little, or that of enough links a lot."""
+    """Dependence matters if it inflates a typical pair's variance a little, or that of enough links a lot.
+
+    A link's factor is 1 plus the product of its two series' profiles, less what the temperature already allows for.
+    """
     typical = links.pairs.typical(profiles.values) / links.temperature
     first, second = profiles.values[links.ends.T]
     factors = (1 + np.einsum("ij,ij->i", first, second)) / links.temperature

@@ -60,13 +60,19 @@ def reconcile(z: Array, spectrum: Spectrum, study: Study) -> Agreement:
 
 
 def _judge(levelled: Levelled, found: Explanation, study: Study) -> Agreement:
+    """Keep the plain model if z and R agree and nothing else calls for more. Otherwise learn the noise."""
     result, plain, loss = _test(levelled, found, study)
     panel = study.panel_size
     if panel and not result.disagrees and _is_own_sample(levelled, found, study, loss):
         panel = None
     modelled = levelled.rescaled or panel or study.background or levelled.spectrum.lowest < _INDEFINITE
-    if not (result.disagrees or modelled):
-        return result
+    if result.disagrees or modelled:
+        _model_noise(result, levelled, found, replace(study, panel_size=panel), plain)
+    return result
+
+
+def _model_noise(result: Agreement, levelled: Levelled, found: Explanation, study: Study, plain: Noise) -> None:
+    """Fill in the result's outliers, its noise, and the regression that stands for z under that noise."""
     kept = np.ones(len(levelled.z))
     spectrum = levelled.spectrum
     left = levelled.z - found.signal
@@ -79,14 +85,13 @@ def _judge(levelled: Levelled, found: Explanation, study: Study) -> Agreement:
             kept[result.outliers] = 0
             spectrum = spectrum.rescaled(kept)
         noise = spectrum.learn(left * kept, levelled.free, len(result.outliers))[0]
-    scale = max(noise.scale, _least_scale(found, study.observations, panel))
+    scale = max(noise.scale, _least_scale(found, study.observations, study.panel_size))
     noise = Noise(scale, noise.independent, 0.0)
     if study.background:
         noise = spectrum.learn(left * kept, Bounds(exactly(scale), exactly(noise.independent)))[0]
     result.strength = _strength(found)
     result.noise = noise._replace(independent=levelled.as_given(noise.independent))
     result.gram, result.scores = _as_regression(levelled.z * kept, spectrum, noise, kept / levelled.gain)
-    return result
 
 
 def _test(levelled: Levelled, found: Explanation, study: Study) -> tuple[Agreement, Noise, float]:
@@ -117,6 +122,7 @@ def _is_own_sample(levelled: Levelled, found: Explanation, study: Study, plain_l
 
 
 def _strength(found: Explanation) -> float:
+    """b'Rb, from the effects' part Rb of z. Over n, it is the share of the trait that they explain."""
     return float(((found.signal @ found.spectrum.vectors) ** 2 / found.spectrum.values).sum())
 
 

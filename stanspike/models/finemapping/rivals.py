@@ -50,6 +50,7 @@ class Explanation:
         return inside, columns - self.spectrum.vectors @ inside
 
     def _times_precision(self, columns: Array) -> Array:
+        """The inverse of the noise's covariance, times the columns."""
         inside, outside = self._split(columns)
         return self.spectrum.vectors @ (inside / self._variances[:, None]) + outside / self.noise.independent
 
@@ -69,7 +70,7 @@ class Explanation:
 
     @cached_property
     def _covariance(self) -> Array:
-        """Of the sizes of the effects and errors."""
+        """Of the sizes of the directions. They differ in scale by far, so each is given length 1 for the inverse."""
         inside, outside = self._split(self._directions)
         information = inside.T @ (inside / self._variances[:, None]) + outside.T @ outside / self.noise.independent
         lengths = np.sqrt(information.diagonal())
@@ -78,6 +79,7 @@ class Explanation:
 
     @cached_property
     def _sizes(self) -> Array:
+        """Of the directions, by generalized least squares."""
         return self._covariance @ (self.z @ self._weighted)
 
     @property
@@ -97,6 +99,7 @@ class Explanation:
 
     @cached_property
     def _score(self) -> Array:
+        """The log likelihood's slope in each z's mean."""
         return self._times_precision(self.residual[:, None])[:, 0]
 
     def _unfitted(self, whole: Array, overlap: Array) -> Array:
@@ -106,16 +109,22 @@ class Explanation:
 
     @cached_property
     def given_the_others(self) -> tuple[Array, Array]:
-        """Each z's mean and standard deviation."""
+        """Each z's mean and standard deviation, as all the other z-scores predict it.
+
+        Under a normal with precision P, entry j departs from its prediction by (Pr)_j / P_jj, with variance 1 / P_jj.
+        Here r is the residual, and P is what the fitted directions leave of the noise's precision.
+        """
         vectors = self.spectrum.vectors
         outside = np.maximum(1 - np.einsum("jk,jk->j", vectors, vectors), 0)
-        whole = np.einsum("jk,jk,k->j", vectors, vectors, 1 / self._variances) + outside / self.noise.independent
-        precision = self._unfitted(whole, self._weighted)
+        of_noise = np.einsum("jk,jk,k->j", vectors, vectors, 1 / self._variances) + outside / self.noise.independent
+        precision = self._unfitted(of_noise, self._weighted)
         departure = self._score / precision
+        # An effect with no neighbours fits its own z exactly. The others then say nothing of it: any such z could be.
         variance = np.where(np.isfinite(precision), 1 / precision, 1 + self.z**2)
-        fitted = slice(len(self.effects), len(self.effects) + len(self.errors))
-        departure[list(self.errors)] = self._sizes[fitted]
-        variance[list(self.errors)] = self._covariance.diagonal()[fitted]
+        # An error that is fitted already has its departure as its size.
+        errors = slice(len(self.effects), len(self.effects) + len(self.errors))
+        departure[list(self.errors)] = self._sizes[errors]
+        variance[list(self.errors)] = self._covariance.diagonal()[errors]
         return self.z - departure, np.sqrt(variance)
 
     @cached_property
@@ -128,7 +137,7 @@ class Explanation:
 
     @cached_property
     def evidence_of_effect(self) -> Array:
-        """For each variant, the χ² for an effect beside those fitted."""
+        """For each variant, the score test of an effect beside those fitted. Its direction is its column of R."""
         values, vectors, _ = self.spectrum
         whole = np.einsum("jk,jk,k->j", vectors, vectors, values**2 / self._variances)
         overlap = vectors @ (values[:, None] * (vectors.T @ self._weighted))
@@ -137,12 +146,14 @@ class Explanation:
 
     @cached_property
     def worst_new_error(self) -> tuple[int, float]:
+        """Of the variants not yet taken for errors, the likeliest one and its χ²."""
         evidence = self.evidence_of_error.copy()
         evidence[list(self.errors)] = 0
         return int(evidence.argmax()), float(evidence.max())
 
     @property
     def has_room_for_error(self) -> bool:
+        """Whether one more may be set aside. Two variants always stay, to have something to compare."""
         variants = len(self.z)
         allowed = np.clip(int(_ERROR_SHARE * variants), _FEW_ERRORS, _MOST_ERRORS)
         return len(self.errors) < min(allowed, variants - 2)
@@ -192,7 +203,7 @@ def _without(variants: tuple[int, ...], position: int) -> tuple[int, ...]:
 def completed(start: Explanation, bounds: Bounds) -> Explanation:
     """With all the clear effects and errors, and the noise that they leave."""
     found = start
-    seen = set()
+    seen = set()  # pruning can undo a step, so the search ends when it comes back to where it has been
     while (members := (frozenset(found.effects), frozenset(found.errors))) not in seen:
         seen.add(members)
         larger = found.extended()

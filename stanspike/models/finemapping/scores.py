@@ -78,6 +78,7 @@ def from_scores(data: Dataset, given: Array, study: Study, zellner: bool) -> Sta
 
 
 def _agreement(z: Array, matrix: Array, study: Study) -> Agreement:
+    """Test z against R, and refuse a disagreement that is a slip of the user's."""
     spectrum = decompose(z, matrix, study)
     if isinstance(spectrum, Agreement):
         return spectrum
@@ -103,6 +104,7 @@ def _plain(correlations: Array, z: Array, present: Array, n: float, ridged: bool
 
 
 def _modelled(correlations: Array, agreement: Agreement, present: Array, n: float) -> Statistics:
+    """The regression that stands for z under the learned noise, with zeros for variants that have no correlations."""
     xty = np.zeros(len(correlations))
     xty[present] = np.sqrt(n) * agreement.scores
     gram = agreement.gram

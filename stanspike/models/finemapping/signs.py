@@ -26,20 +26,27 @@ def by_neighbours(z: Array, matrix: Array, doubtful: Array, panel_size: float) -
     if not len(known):
         return signs
     count = min(_NEIGHBOURS, len(known))
-    for k, j in enumerate(doubtful):
-        near = known[np.argpartition(-np.abs(matrix[j, known]), count - 1)[:count]]
-        weights = np.linalg.solve(matrix[np.ix_(near, near)] + _RIDGE * np.eye(count), matrix[j, near])
-        expected = weights @ z[near]
-        untagged = max(1 - weights @ matrix[j, near], 0.0)
-        largest = max(np.abs(z[near]).max(), abs(z[j]), _LEAST_EFFECT)
-        variance = (untagged + _RIDGE) * (1 + largest**2 / panel_size)
-        departures = np.array([z[j] - expected, z[j] + expected])
-        as_null = norm.logpdf(departures, scale=np.sqrt(variance)) + np.log1p(-_PRIOR_EFFECT)
-        as_cause = norm.logpdf(departures, scale=np.sqrt(variance + (untagged * largest) ** 2)) + np.log(_PRIOR_EFFECT)
-        same, opposite = np.logaddexp(as_null, as_cause)
-        if abs(same - opposite) > _SETTLED:
-            signs[k] = np.sign(same - opposite)
+    for k, variant in enumerate(doubtful):
+        near = known[np.argpartition(-np.abs(matrix[variant, known]), count - 1)[:count]]
+        log_odds = _log_odds_of_same_sign(z, matrix, variant, near, panel_size)
+        if abs(log_odds) > _SETTLED:
+            signs[k] = np.sign(log_odds)
     return signs
+
+
+def _log_odds_of_same_sign(z: Array, matrix: Array, variant: int, near: Array, panel_size: float) -> float:
+    """A ridge regression on the neighbours predicts z, or −z. An effect of its own would let it depart further."""
+    weights = np.linalg.solve(matrix[np.ix_(near, near)] + _RIDGE * np.eye(len(near)), matrix[variant, near])
+    expected = weights @ z[near]
+    untagged = max(1 - weights @ matrix[variant, near], 0.0)  # the share of its variance that they leave
+    largest = max(np.abs(z[near]).max(), abs(z[variant]), _LEAST_EFFECT)
+    null_variance = (untagged + _RIDGE) * (1 + largest**2 / panel_size)
+    cause_variance = null_variance + (untagged * largest) ** 2
+    departures = np.array([z[variant] - expected, z[variant] + expected])
+    as_null = norm.logpdf(departures, scale=np.sqrt(null_variance)) + np.log1p(-_PRIOR_EFFECT)
+    as_cause = norm.logpdf(departures, scale=np.sqrt(cause_variance)) + np.log(_PRIOR_EFFECT)
+    same, opposite = np.logaddexp(as_null, as_cause)
+    return float(same - opposite)
 
 
 def by_frequency(study: Array, panel: Array, doubtful: Array) -> Array:
@@ -48,7 +55,7 @@ def by_frequency(study: Array, panel: Array, doubtful: Array) -> Array:
     minor_in_panel = np.minimum(panel, 1 - panel)
     telling = np.maximum(minor_in_study, minor_in_panel) <= _MOST_FREQUENT
     signs = np.where(telling, np.sign(study - 0.5) * np.sign(panel - 0.5), 0.0)
-    controls = np.delete(signs, doubtful)
+    controls = np.delete(signs, doubtful)  # which would disagree if the study gave the other allele's frequency
     if (controls > 0).sum() < _LEAST_CONCORDANT * (controls != 0).sum():
         return np.zeros(len(doubtful))
     alike = np.abs(minor_in_study - minor_in_panel) <= _MOST_APART

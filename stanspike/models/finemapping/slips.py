@@ -27,7 +27,11 @@ def refuse_slips(z: Array, matrix: Array, outliers: list[int]) -> None:
     kept[outliers] = False
     if len(z) >= FEWEST_FOR_SIGNS and matrix.min() >= 0:
         _refuse_squares(z, matrix)
-    own, other = _close_pairs(z, matrix, kept)
+    _refuse_misaligned(z, *_close_pairs(z, matrix, kept))
+
+
+def _refuse_misaligned(z: Array, own: Array, other: Array) -> None:
+    """Close pairs show a wrong order by unrelated z-scores, and wrong alleles by equal sizes with opposite signs."""
     if len(own) < _FEWEST_PAIRS or min(np.ptp(np.abs(own)), np.ptp(np.abs(other))) == 0:
         return
     sizes_agree = np.corrcoef(np.abs(own), np.abs(other))[0, 1] >= _UNRELATED_SIZES
@@ -46,9 +50,12 @@ def refuse_slips(z: Array, matrix: Array, outliers: list[int]) -> None:
 
 
 def _refuse_squares(z: Array, matrix: Array) -> None:
+    """For a matrix with no negative entry. Related variants whose z-scores have opposite signs must have had one."""
     strong = np.abs(z) > np.quantile(np.abs(z), _STRONG)
-    opposed = matrix[np.ix_(strong & (z > 0), strong & (z < 0))] > _RELATED
-    if min(opposed.any(axis=0).sum(), opposed.any(axis=1).sum()) >= _FEWEST_OPPOSED:
+    related = matrix[np.ix_(strong & (z > 0), strong & (z < 0))] > _RELATED
+    positive = related.any(axis=1).sum()
+    negative = related.any(axis=0).sum()
+    if min(positive, negative) >= _FEWEST_OPPOSED:
         raise InputError(
             "correlation seems to hold r², not r: it has no negative entry, though close variants have z-scores "
             "of opposite signs. Compute signed correlations."
