@@ -18,6 +18,9 @@ from ..runtime.errors import InputError
 
 SMALLEST_SCALE = 1e-6  # of y's spread; a perfect fit would drive a learned scale to zero
 
+_LARGEST_LOG_RATE = 300  # e³⁰⁰ can still be squared
+_LARGEST_POISSON_RATE = 1e17  # NumPy's generator refuses rates near 2⁶³
+
 _VECTOR = types.CPointer(types.float64)
 _SIGNATURE = types.float64(types.int64, _VECTOR, _VECTOR, _VECTOR, _VECTOR, types.int64, _VECTOR)
 
@@ -78,9 +81,10 @@ class Family:
     concave: ClassVar[bool] = True  # whether ℓ is, in η
     options: ClassVar[tuple[str, ...]] = ()  # which of trials, quantile, event and noise_variance it takes
     stan_code: ClassVar[int | None] = None  # its number in stan/glm.stan
-    stan_program: ClassVar[str | None] = None  # or its own program
+    stan_program: ClassVar[str | None] = None  # or its own program, by which reference/stan/ranks.py finds its data
     intercept: ClassVar[bool | None] = None  # whether the engine has one, where the family's own baseline decides that
     coupled: ClassVar[bool] = False  # whether a row's term depends on the other rows' η
+    ignores_level: ClassVar[bool] = False  # whether a constant added to η leaves ℓ as it is, as a free intercept would
 
     @property
     def name(self) -> str:
@@ -108,12 +112,15 @@ class Family:
 
     def evaluate(self, eta: Array, data: Array, weights: Array, parameters: Array) -> tuple[float, Array]:
         """The compiled ℓ, complete, and ∂ℓ/∂η for each row."""
+        copies = [np.array(given, dtype=float) for given in (eta, data, weights, np.log(parameters))]  # ℓ may alter η
+        inputs = [np.ctypeslib.as_ctypes(copy) for copy in copies]
+        complete = 1
         score = np.empty(len(eta))
-        arrays = (np.array(own, dtype=float) for own in (eta, data, weights, np.log(parameters)))
-        pointers = *map(np.ctypeslib.as_ctypes, arrays), 1, np.ctypeslib.as_ctypes(score)
-        return self.rows.compiled.ctypes(len(eta), *pointers), score
+        value = self.rows.compiled.ctypes(len(eta), *inputs, complete, np.ctypeslib.as_ctypes(score))
+        return value, score
 
     def score(self, eta: Array, data: Array, weights: Array, parameters: Array) -> Array:
+        """∂ℓ/∂η for each row."""
         return self.evaluate(eta, data, weights, parameters)[1]
 
     def unit_score(self, eta: Array, data: Array, parameters: Array) -> Array:
@@ -131,6 +138,7 @@ class Family:
         return draws.scalars["intercept"][:, None] if "intercept" in draws.scalars else 0.0
 
     def mean(self, eta: Array) -> Array:
+        """The inverse of the link."""
         return eta
 
     def predicted(self, eta: Array, scalars: dict[str, Array]) -> Array:
@@ -142,14 +150,16 @@ class Family:
         raise NotImplementedError
 
     def simulate(self, eta: Array, scalars: dict[str, Array], trials: Array | None, rng: Rng) -> Array:
+        """A new response for each η, from which predictive intervals come."""
         raise NotImplementedError
 
     def log_density(self, y: Array, eta: Array, scalars: dict[str, Array], trials: Array | None) -> Array:
+        """Of each row at each draw, with every constant."""
         raise NotImplementedError
 
 
 def at_least_two(parameters: Any) -> Array:
-    """As the engine holds them."""
+    """A family's parameters as the engine holds them: made up to two with ones."""
     return np.append(parameters, np.ones(max(2 - len(parameters), 0)))
 
 
@@ -161,38 +171,46 @@ def numeric_response(y: pd.Series) -> Array:
         if cells.is_plain_number(y.dtype) or cells.classify(y) != "category":
             raise
         advice = "For ordered categories use family='ordinal'; for one category against the rest, family='binomial'."
-        raise InputError(
-            f"{error} " + ("For two classes use family='binomial'." if len(cells.levels(y)) == 2 else advice)
-        ) from None
+        if len(cells.levels(y)) == 2:
+            advice = "For two classes use family='binomial'."
+        raise InputError(f"{error} {advice}") from None
 
 
 def refuse_where(bad: Array, series: pd.Series, what: str, rule: str) -> None:
-    for position in np.flatnonzero(bad)[:1]:
+    """Refuse the first value of the ``series`` that is ``bad``, saying where it is and which ``rule`` it breaks."""
+    if bad.any():
+        position = np.flatnonzero(bad)[0]
         raise InputError(
             f"{what} is {cells.label(series.iloc[position])} in {cells.place(series, position)}, but {rule}."
         )
 
 
 def counts(series: pd.Series, what: str) -> Array:
+    """The values, which must be whole numbers from 0 up."""
     values = finite(series, what)
     refuse_where((values < 0) | (values != values.round()), series, what, "counts must be whole numbers from 0 up")
     return values
 
 
 def observe_counts(given: Given) -> Observed:
-    values, weights, offset = counts(given.y, "y"), given.weights, given.offset
+    """A response of counts with a log link. The intercept starts at the log of their total over the total exposure."""
+    values = counts(given.y, "y")
+    weights = given.weights
+    offset = given.offset
     used = values[weights > 0]
-    if np.ptp(used) == 0 and (used[0] == 0 or np.ptp(offset) == 0):
+    rates_differ = np.ptp(used) > 0 or (used[0] > 0 and np.ptp(offset) > 0)
+    if not rates_differ:
         raise InputError(f"The response y is constant ({used[0]:g}), so there is nothing to explain.")
     log_exposure = offset.max() + np.log(weights @ np.exp(offset - offset.max()))
-    return Observed(values, values, np.log(weights @ values) - log_exposure)
+    return Observed(values, values, start=np.log(weights @ values) - log_exposure)
 
 
 def exp(eta: Array) -> Array:
     """A rate that stays finite however far a row lies from the data."""
-    return np.exp(np.minimum(eta, 300))
+    return np.exp(np.minimum(eta, _LARGEST_LOG_RATE))
 
 
 def draw_counts(rate: Array, rng: Rng) -> Array:
     """Poisson draws; a rate too large for the generator is its own draw, to eight digits."""
-    return np.where(rate < 1e17, rng.poisson(np.minimum(rate, 1e17)), rate)
+    drawn = rng.poisson(np.minimum(rate, _LARGEST_POISSON_RATE))
+    return np.where(rate < _LARGEST_POISSON_RATE, drawn, rate)

@@ -39,13 +39,16 @@ class Binomial(Family):
     stan_code = 1
 
     def observe(self, given: Given) -> Observed:
-        y, weights, trials = given.y, given.weights, given.trials
-        if trials is None:
-            values = shares = self._classes(y)
+        """ℓ reads each row's share of successes, as the weights already hold the trials."""
+        y = given.y
+        weights = given.weights
+        if given.trials is None:
+            values = self._from_numbers(y) if cells.is_plain_number(y.dtype) else self._from_labels(y)
+            shares = values
         else:
             values = counts(y, "y")
-            refuse_where(values > trials, y, "y", "successes cannot exceed trials")
-            shares = values / np.maximum(trials, 1)
+            refuse_where(values > given.trials, y, "y", "successes cannot exceed trials")
+            shares = values / np.maximum(given.trials, 1)
         rate = np.average(shares, weights=weights)
         if not 0 < rate < 1:
             raise InputError(
@@ -53,27 +56,28 @@ class Binomial(Family):
                 f"{cells.place(y, weights.argmax())} and every other), so there is nothing to explain."
             )
         notes = [] if self.labels is None else [f"The model is for the probability of {self.labels[1]!r}."]
-        return Observed(values, shares, special.logit(rate) - np.average(given.offset, weights=weights), notes=notes)
+        start = special.logit(rate) - np.average(given.offset, weights=weights)
+        return Observed(values, shares, start, notes=notes)
 
-    def _classes(self, y: pd.Series) -> Array:
-        if cells.is_plain_number(y.dtype):
-            values = finite(y, "y")
-            distinct = np.unique(values)
-            if len(distinct) != 2 or set(distinct) == {0, 1}:
-                refuse_where(
-                    (values != 0) & (values != 1) & (len(distinct) > 1),
-                    y,
-                    "y",
-                    "without trials it must be 0 or 1, or one of two labels",
-                )
-                return (values == 1).astype(float)
+    def _from_numbers(self, y: pd.Series) -> Array:
+        """1 for a success. Two numbers other than 0 and 1 are labels, and the larger is the success."""
+        values = finite(y, "y")
+        distinct = np.unique(values)
+        if len(distinct) == 2 and set(distinct) != {0, 1}:
             self.labels = [cells.label(value) for value in distinct.tolist()]
             return (values == distinct[1]).astype(float)
-        text, levels = cells.labels(y), cells.levels(y)
+        if len(distinct) > 2:
+            rule = "without trials it must be 0 or 1, or one of two labels"
+            refuse_where((values != 0) & (values != 1), y, "y", rule)
+        return (values == 1).astype(float)
+
+    def _from_labels(self, y: pd.Series) -> Array:
+        """1 for a success, which is the later of the two levels."""
+        text = cells.labels(y)
         common = text.value_counts().index[:2]
         refuse_where(~text.isin(common).to_numpy(), y, "y", f"it must be one of two labels, such as {listing(common)}")
-        self.labels = levels
-        return (text == levels[-1]).to_numpy(float)
+        self.labels = cells.levels(y)
+        return (text == self.labels[-1]).to_numpy(float)
 
     def information(self, eta: Array, y: Array, parameters: Array) -> Array:
         return special.expit(eta) * special.expit(-eta)

@@ -41,6 +41,7 @@ class NegativeBinomial(Family):
     parameters = ("dispersion",)
 
     def observe(self, given: Given) -> Observed:
+        """ℓ reads the counts; how many are distinct; those; and their total weights, for its gamma functions."""
         observed = observe_counts(given)
         distinct, which = np.unique(observed.y, return_inverse=True)
         data = np.concatenate([observed.y, [len(distinct)], distinct, np.bincount(which, given.weights)])
@@ -60,7 +61,8 @@ class NegativeBinomial(Family):
         return draw_counts(rng.gamma(1 / scalars["dispersion"], scalars["dispersion"] * exp(eta)), rng)
 
     def log_density(self, y: Array, eta: Array, scalars: dict[str, Array], trials: Array | None) -> Array:
-        size, odds = 1 / scalars["dispersion"], eta + np.log(scalars["dispersion"])
+        size = 1 / scalars["dispersion"]
+        odds = eta + np.log(scalars["dispersion"])
         ways = -special.betaln(y + 1, size) - np.log(y + size)
         return ways - y * np.logaddexp(0, -odds) - size * np.logaddexp(0, odds)
 

@@ -20,8 +20,8 @@ from ..runtime.compiled import Array, Rng, stack_room
 from ..runtime.errors import InputError, listing
 from .base import Contrast, Family, Given, Observed, log_likelihood
 
-MOST_CATEGORIES = 30
-GAP_RATE = 0.25
+MOST_CATEGORIES = 30  # ℓ keeps the cutpoints in the 32 numbers of ``stack_room``
+GAP_RATE = 0.25  # of the gaps' exponential prior
 
 
 @log_likelihood
@@ -53,9 +53,12 @@ def _categories(y: pd.Series) -> tuple[Array, list[str], Array]:
     """Each row's position among the categories; their labels; and their values, which for labels are the positions."""
     if isinstance(y.dtype, pd.CategoricalDtype) and y.dtype.ordered:
         labels = cells.levels(y)
-        if not (cells.is_plain_number(y.dtype.categories.dtype) and y.dtype.categories.is_monotonic_increasing):
+        categories = y.dtype.categories
+        are_rising_numbers = cells.is_plain_number(categories.dtype) and categories.is_monotonic_increasing
+        if not are_rising_numbers:
             return pd.Index(labels).get_indexer(cells.labels(y)), labels, np.arange(len(labels), dtype=float)
-    if cells.classify(y) != "number" and not cells.is_plain_number(getattr(y.dtype, "categories", y).dtype):
+    value_type = y.dtype.categories.dtype if isinstance(y.dtype, pd.CategoricalDtype) else y.dtype
+    if cells.classify(y) != "number" and not cells.is_plain_number(value_type):
         raise InputError(
             f"y has the labels {listing(cells.levels(y))} in no stated order. Give it as pandas.Categorical(y, "
             "categories=[lowest, …, highest], ordered=True), or on the command line add --levels."
@@ -76,21 +79,26 @@ class Ordinal(Family):
     stan_program = "ordinal"
 
     def observe(self, given: Given) -> Observed:
-        (codes, labels, values), weights = _categories(given.y), given.weights
+        """The chains start at the cutpoints that fit the categories' totals."""
+        codes, labels, values = _categories(given.y)
         if len(labels) > MOST_CATEGORIES:
             raise InputError(
                 f"y has {len(labels)} different values, and family='ordinal' takes at most {MOST_CATEGORIES}. Merge "
                 "some, or use family='gaussian'."
             )
-        totals = np.bincount(codes, weights)
-        for k in np.flatnonzero(totals == 0)[:1]:
-            raise InputError(f"The category {labels[k]!r} of y occurs only in rows of weight 0. Leave those rows out.")
+        totals = np.bincount(codes, given.weights)
+        if not totals.all():
+            empty = labels[np.flatnonzero(totals == 0)[0]]
+            raise InputError(f"The category {empty!r} of y occurs only in rows of weight 0. Leave those rows out.")
         if len(labels) < 2:
             raise InputError(f"The response y has one category only ({labels[0]!r}), so there is nothing to explain.")
         below = totals.cumsum()[:-1] / totals.sum()
-        cuts, shares = special.logit(below), below * (1 - below) * (totals[:-1] + totals[1:])
-        self.labels, self.values, self.shares = labels, values, shares / shares.sum()
-        start = -self.shares @ cuts - np.average(given.offset, weights=weights)
+        cuts = special.logit(below)
+        information = below * (1 - below) * (totals[:-1] + totals[1:])  # roughly, about each cutpoint
+        self.labels = labels
+        self.values = values
+        self.shares = information / information.sum()  # the cutpoints' weights in their mean
+        start = -self.shares @ cuts - np.average(given.offset, weights=given.weights)
         notes = [f"A positive coefficient favours the later of: {' < '.join(labels)}."]
         data = np.concatenate([codes, [len(labels)], self.shares, totals])
         return Observed(values[codes], data, start, parameters=tuple(np.diff(cuts)), notes=notes)
@@ -100,25 +108,34 @@ class Ordinal(Family):
         cuts = np.insert(gaps[..., : len(self.shares) - 1].cumsum(axis=-1), 0, 0, axis=-1)
         return cuts - (cuts @ self.shares)[..., None]
 
+    def _bounds(self, gaps: Array) -> Array:
+        """The cutpoints between −∞ and ∞, so that category k lies between entries k and k + 1."""
+        return np.concatenate([[-np.inf], self._cuts(gaps), [np.inf]])
+
     def _cumulative(self, eta: Array, parameters: Array) -> Array:
-        """(n, categories + 1), from 0 to 1."""
-        return special.expit(np.concatenate([[-np.inf], self._cuts(parameters), [np.inf]]) - eta[:, None])
+        """(n, categories + 1) probabilities of lying below each bound, from 0 to 1."""
+        return special.expit(self._bounds(parameters) - eta[:, None])
 
     def information(self, eta: Array, y: Array, parameters: Array) -> Array:
-        return np.maximum(1 - (np.diff(self._cumulative(eta, parameters)) ** 3).sum(axis=1), 1e-12) / 3
+        """(1 − Σ p_k³)/3, for the categories' probabilities p_k."""
+        chances = np.diff(self._cumulative(eta, parameters))
+        return np.maximum(1 - (chances**3).sum(axis=1), 1e-12) / 3
 
     def curvature(self, eta: Array, y: Array, parameters: Array) -> Array:
-        cuts, k = np.concatenate([[-np.inf], self._cuts(parameters), [np.inf]]), y.astype(int)
-        gaps = cuts[np.stack([k, k + 1])] - eta
-        return (special.expit(gaps) * special.expit(-gaps)).sum(axis=0)
+        """The logistic densities at the two bounds of each row's category, summed."""
+        category = y.astype(int)
+        distances = self._bounds(parameters)[np.stack([category, category + 1])] - eta
+        return (special.expit(distances) * special.expit(-distances)).sum(axis=0)
 
     def contrast(self, eta: Array, y: Array, parameters: Array) -> Contrast | None:
         """The squared score, less its regression on the score: are the outer categories too common?"""
         if len(self.shares) < 2:
             return None
         cumulative = self._cumulative(eta, parameters)
-        chances, scores = np.diff(cumulative), cumulative[:, 1:] + cumulative[:, :-1] - 1
-        second, third = ((chances * scores**power).sum(axis=1) for power in (2, 3))
+        chances = np.diff(cumulative)
+        scores = cumulative[:, 1:] + cumulative[:, :-1] - 1
+        second = (chances * scores**2).sum(axis=1)
+        third = (chances * scores**3).sum(axis=1)
         own = scores[np.arange(len(y)), y.astype(int)]
         spread = own**2 - second - third / np.maximum(second, 1e-12) * own
         problem = "The odds are not proportional: an effect differs between the cuts, and the fit shows only its mean."
@@ -126,12 +143,15 @@ class Ordinal(Family):
         return Contrast(lambda x: (x - x.mean(axis=1, keepdims=True)) * spread, np.arange(len(y)), problem, advice)
 
     def restate(self, scalars: dict[str, Array], center: Array) -> None:
+        """Cutpoints take the place of the intercept and the gaps."""
         intercept = scalars.pop("intercept")
         gaps = np.array([scalars.pop(name) for name in self.parameters[: len(self.shares) - 1]])
         cuts = self._cuts(gaps.reshape(-1, len(intercept)).T)
-        scalars |= {f"cutpoint_{k + 1}": own - intercept for k, own in enumerate(cuts.T)}
+        for number, cut in enumerate(cuts.T, start=1):
+            scalars[f"cutpoint_{number}"] = cut - intercept
 
     def _edges(self, scalars: dict[str, Array]) -> list[Array]:
+        """The draws of each cutpoint, once restated."""
         return [scalars[f"cutpoint_{k}"] for k in range(1, len(self.values))]
 
     def class_probabilities(self, eta: Array, scalars: dict[str, Array]) -> Array:
@@ -147,7 +167,9 @@ class Ordinal(Family):
 
     def log_density(self, y: Array, eta: Array, scalars: dict[str, Array], trials: Array | None) -> Array:
         cuts = np.pad(np.hstack(self._edges(scalars)), ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
-        lower, upper = (cuts[:, np.searchsorted(self.values, y) + side] for side in (0, 1))
+        category = np.searchsorted(self.values, y)
+        lower = cuts[:, category]
+        upper = cuts[:, category + 1]
         return special.log_expit(upper - eta) + special.log_expit(eta - lower) + np.log(-np.expm1(lower - upper))
 
 

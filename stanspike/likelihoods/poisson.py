@@ -30,10 +30,12 @@ class Poisson(Family):
     stan_code = 2
 
     def observe(self, given: Given) -> Observed:
+        """ℓ reads the counts, and then their logs."""
         observed = observe_counts(given)
         return replace(observed, data=np.append(observed.y, np.log(np.maximum(observed.y, 1))))
 
     def information(self, eta: Array, y: Array, parameters: Array) -> Array:
+        """The mean, capped so that a point far above the data does not shrink every proposal."""
         return np.minimum(exp(eta), 10 * y.max())
 
     def mean(self, eta: Array) -> Array:

@@ -17,6 +17,10 @@ from ..runtime.compiled import Array, Rng
 from ..runtime.errors import InputError
 from .base import SMALLEST_SCALE, Family, Given, Observed, log_likelihood
 
+_MAD_TO_SD = 1.4826  # 1/Φ⁻¹(¾)
+_FIRST_PARAMETERS = (0.8, 5.0)  # σ, in the unit, and ν: moderately heavy tails, from which the chains move on
+_LEAST_BEND = 0.2  # a floor, as outliers' own curvature is negative and could take the mean to 0
+
 
 @log_likelihood
 def _rows(n: int, eta: Any, y: Any, weights: Any, log_parameters: Any, complete: int, score: Any) -> float:
@@ -44,7 +48,8 @@ def row_weights(squares: Array, df: float) -> Array:
 def bend(squares: Array, df: float) -> float:
     """ℓ's mean curvature over that of the weighted least squares, which leaves out how the weights respond."""
     weights = row_weights(squares, df)
-    return max(float(np.mean(weights - 2 * weights**2 * squares / (df + 1)) / weights.mean()), 0.2)
+    curvatures = weights - 2 * weights**2 * squares / (df + 1)
+    return max(float(curvatures.mean() / weights.mean()), _LEAST_BEND)
 
 
 class Student(Family):
@@ -59,14 +64,14 @@ class Student(Family):
         values = finite(given.y, "y")
         shifted = values - given.offset
         median = np.quantile(shifted, 0.5, weights=given.weights, method="inverted_cdf")
-        unit = 1.4826 * np.quantile(np.abs(shifted - median), 0.5, weights=given.weights, method="inverted_cdf")
+        unit = _MAD_TO_SD * np.quantile(np.abs(shifted - median), 0.5, weights=given.weights, method="inverted_cdf")
         if unit == 0:
             raise InputError(
                 f"The response y is {median:g} in half of the rows or more, so family='student' would take all the "
                 "others for outliers. Use family='gaussian' with temperature='auto', or a family for counts."
             )
-        origin = median * given.intercept
-        return Observed(values, (values - origin) / unit, 0.0, origin, unit, (0.8, 5.0))
+        origin = median if given.intercept else 0.0
+        return Observed(values, (values - origin) / unit, origin=origin, unit=unit, parameters=_FIRST_PARAMETERS)
 
     def information(self, eta: Array, y: Array, parameters: Array) -> Array:
         scale, df = parameters
@@ -81,7 +86,8 @@ class Student(Family):
         return eta + scalars["scale"] * rng.standard_t(scalars["degrees_of_freedom"], eta.shape)
 
     def log_density(self, y: Array, eta: Array, scalars: dict[str, Array], trials: Array | None) -> Array:
-        scale, df = scalars["scale"], scalars["degrees_of_freedom"]
+        scale = scalars["scale"]
+        df = scalars["degrees_of_freedom"]
         constant = special.betaln(df / 2, 0.5) + np.log(scale * np.sqrt(df))
         return -(df + 1) / 2 * np.log1p(((y - eta) / scale) ** 2 / df) - constant
 

@@ -44,15 +44,17 @@ def batch_errors(means: Array, batches: int) -> tuple[Array, Array, Array]:
 def r_hat(values: Array) -> Array:
     """Split R-hat of (chains, draws, ...) values: 1 for a constant, infinite for chains stuck at different values."""
     half = values.shape[1] // 2
-    if half < 2:
+    if half < 2:  # a variance needs two draws
         return np.full(values.shape[2:], np.inf)
     halves = np.concatenate([values[:, :half], values[:, -half:]])
-    halves = halves - halves[0, 0]
+    halves = halves - halves[0, 0]  # so that a constant has a variance of exactly 0
     return r_hat_of_halves(halves.mean(axis=1), halves.var(axis=1, ddof=1), half)
 
 
 def r_hat_of_halves(means: Array, variances: Array, half: int) -> Array:
-    """From those of each half of each chain, along the first axis."""
-    within, between = variances.mean(axis=0), means.var(axis=0, ddof=1)
-    ratio = np.divide(between, within, out=np.where(between > 0, np.inf, 1 / half), where=within > 0)
+    """Split R-hat from the mean and variance of each half of each chain, along the first axis, of ``half`` draws."""
+    within = variances.mean(axis=0)
+    between = means.var(axis=0, ddof=1)
+    if_constant = np.where(between > 0, np.inf, 1 / half)  # the ratios that make R-hat infinite, and 1
+    ratio = np.divide(between, within, out=if_constant, where=within > 0)
     return np.sqrt((half - 1) / half + ratio)

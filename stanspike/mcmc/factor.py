@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.priors import Selection
 from ..runtime.compiled import Array, inline, inner
 from ..runtime.lanes import WIDTH, aligned_zeros, first, load, padded, store, total, zeros
 from ..runtime.references import by_reference
@@ -42,25 +43,43 @@ class Factor(NamedTuple):
 VARIANCE, SCORE, WHITENED, MEAN, CROSS, PROJECTED, SOLVED = range(7)
 
 
+def capacity_for(selection: Selection) -> int:
+    """The most variables that a chain must have room for."""
+    return min(selection.largest, len(selection.always) + CAPACITY)
+
+
+def step_cost(model_size: float) -> float:
+    """Of a move in a model of this size, in steps."""
+    return 1 + (model_size / DEAR_SIZE) ** 2
+
+
 def new_factor(p: int, capacity: int) -> Factor:
+    """An empty one, with room for ``capacity`` of the p variables and a candidate."""
     width = padded(capacity + 1)
     return Factor(
-        np.zeros(1, STATE),
-        np.zeros(capacity + 1, dtype=np.int64),
-        np.full(p, -1, dtype=np.int32),
-        np.empty((width, width)),
-        aligned_zeros(width, width),
-        aligned_zeros(7, width),
+        state=np.zeros(1, STATE),
+        active=np.zeros(capacity + 1, dtype=np.int64),
+        position=np.full(p, -1, dtype=np.int32),
+        block=np.empty((width, width)),
+        root=aligned_zeros(width, width),
+        vectors=aligned_zeros(SOLVED + 1, width),
     )
+
+
+def active_variables(f: Factor) -> Array:
+    """In the order of their positions. For Python; compiled code uses ``size``."""
+    return f.active[: f.state["size"][0]]
 
 
 def capacity_doubts(factors: list[Factor], largest: int) -> list[str]:
     """A doubt if the capacity, rather than the prior's ``largest`` model, stopped a chain from growing."""
-    if any(f.state["peak"][0] == len(f.active) - 1 < largest for f in factors):
-        return [
-            f"A chain reached the engine's limit of {CAPACITY} variables, so the posterior is not sparse. "
-            "Use a sparser prior or max_size."
-        ]
+    for f in factors:
+        capacity = len(f.active) - 1
+        if capacity < largest and f.state["peak"][0] == capacity:
+            return [
+                f"A chain reached the engine's limit of {CAPACITY} variables, so the posterior is not sparse. "
+                "Use a sparser prior or max_size."
+            ]
     return []
 
 

@@ -1,4 +1,8 @@
-"""What warm-up learns about where to propose: a weight for each variable, and sets to flip as one."""
+"""What warm-up learns about where to propose: a weight for each variable, and sets to flip as one.
+
+Any positive weights leave the posterior invariant, so the numbers here affect only speed. They are rules of thumb,
+whose effect the ``linear`` and ``accuracy`` benchmarks measure.
+"""
 
 from collections.abc import Callable
 from itertools import accumulate
@@ -12,9 +16,25 @@ from ..runtime.references import by_reference
 from .protocol import Lesson
 from .valleys import disputed_sets
 
+FIRST_SIZE = 5.0  # the size of a model that is assumed until a chain has run
 _MOST_SETS = 32
+
+# An iteration makes a few offers, and some more for each variable in a typical model.
+_BASE_OFFERS = 8
+_OFFERS_A_MEMBER = 4
 _MOST_OFFERS = 400
+_COLUMNS_AN_OFFER = 1500  # at large p the scan of all variables dominates a batch, and more offers come almost free
+
+# The shares of the latest batches and of the past in the running probabilities.
+_NEW_SHARE = 0.7
+_OLD_SHARE = 0.3
+
+# A variable's focus multiplies its weight. The variable with the largest error has a focus of 1.
 _LEAST_FOCUS = 0.15
+_LAGGING_FOCUS = 0.4  # above this a variable lags, and passes its focus to those that can stand in for it
+_MOST_LAGGING = 8
+_STAND_IN = 0.3  # the correlation that makes a stand-in
+_MOST_STAND_INS = 4000  # the likeliest variables, among which they are sought
 
 
 @by_reference
@@ -96,12 +116,23 @@ class Tuner:
         With ``resizing``, "no variable" weighs about as much as the doubtful members of a model do together. Otherwise
         a large model would spend its offers on swaps, and its size would hardly move.
         """
-        self.free, self.resizing, self.effort = selection.free, resizing, effort
-        self.pip = np.empty(len(self.free))
-        self.pip[np.argsort(-np.where(self.free, first_guess, -np.inf))] = 1 / np.arange(2, len(self.free) + 2)
-        self.recent, self.rounds, self.focus = self.pip, 0, np.ones(len(self.free))
+        p = len(selection.free)
+        self.free = selection.free
+        self.resizing = resizing
+        self.effort = effort
+        self.pip = np.empty(p)  # running, and generous: at first 1/2, 1/3, … by rank
+        ranked = np.argsort(-np.where(self.free, first_guess, -np.inf))
+        self.pip[ranked] = 1 / np.arange(2, p + 2)
+        self.recent = self.pip  # from the latest lesson alone
+        self.rounds = 0  # lessons so far
+        self.focus = np.ones(p)
         self.sets: dict[tuple[int, ...], int] = {}  # with the number of accepted jumps
-        self.proposals = self._build(5.0, 1.0)
+        self.proposals = self._build(FIRST_SIZE, 1.0)
+
+    @property
+    def wants_suspects(self) -> bool:
+        """Whether to search for hidden groups: twice, once the chains have had a round to find the plain effects."""
+        return self.rounds in (1, 2)
 
     def attend(self, errors: Array, correlation: Callable[[Array, Array], Array]) -> None:
         """Turn the offers towards the variables whose errors keep the run going, and those that can stand in for them.
@@ -109,11 +140,15 @@ class Tuner:
         """
         focus = self.focus * errors / max(errors.max(), 1e-300)
         focus /= max(focus.max(), 1e-300)
-        lagging, offered = np.argsort(-focus)[:8], np.argsort(-self.pip * self.free)[: min(self.free.sum(), 4000)]
-        if len(lagging := lagging[focus[lagging] > 0.4]):
-            near = (np.abs(correlation(lagging, offered)) > 0.3) * focus[lagging, None]
-            focus[offered] = np.maximum(focus[offered], near.max(axis=0))
-            self.focus = np.maximum(focus, _LEAST_FOCUS)
+        lagging = np.argsort(-focus)[:_MOST_LAGGING]
+        lagging = lagging[focus[lagging] > _LAGGING_FOCUS]
+        if len(lagging) == 0:
+            return
+        offered = np.argsort(-self.pip * self.free)[: min(self.free.sum(), _MOST_STAND_INS)]
+        stands_in = np.abs(correlation(lagging, offered)) > _STAND_IN
+        inherited = np.where(stands_in, focus[lagging, None], 0.0).max(axis=0)
+        focus[offered] = np.maximum(focus[offered], inherited)
+        self.focus = np.maximum(focus, _LEAST_FOCUS)
 
     def update(
         self,
@@ -122,30 +157,54 @@ class Tuner:
         curvature: Callable[[Array], Array],
         suspects: list[tuple[int, ...]],
     ) -> None:
-        """Learn from the latest batches, and from the jumps ``accepted`` for each current set."""
-        pip, promise = lesson.pip, lesson.promise
-        self.recent = recent = np.minimum(np.maximum(pip.sum(axis=0, dtype=float) / len(pip), 0), 1)
-        self.pip = 0.7 * np.maximum(recent, np.minimum(promise, 0.5)) + 0.3 * self.pip
+        """Learn from the latest batches, and from the jumps ``accepted`` for each current set.
+
+        The ``suspects``, and the sets that the chains dispute, become new sets to flip.
+        """
+        mean = lesson.pip.sum(axis=0, dtype=float) / len(lesson.pip)
+        self.recent = np.minimum(np.maximum(mean, 0), 1)
+        generous = np.maximum(self.recent, np.minimum(lesson.promise, 0.5))
+        self.pip = _NEW_SHARE * generous + _OLD_SHARE * self.pip
         self.rounds += 1
+        self._renew_sets(accepted, suspects + disputed_sets(lesson.pip, self.free, curvature))
+        typical_size = float(self.recent @ self.free)
+        doubtful = float(self.recent @ (self.focus * (1 - self.recent)))
+        self.proposals = self._build(typical_size, doubtful)
+
+    def _renew_sets(self, accepted: Array, candidates: list[tuple[int, ...]]) -> None:
+        """Add the new ``candidates``, where need be in place of the sets whose jumps were accepted least.
+
+        A new set counts 1 for a round, so that it outlives the older ones that were never accepted.
+        """
         for members, count in zip(self.sets, accepted, strict=False):
             self.sets[members] += int(count)
-        found = [members for members in suspects + disputed_sets(pip, self.free, curvature) if members not in self.sets]
-        for members in found[: _MOST_SETS // 2]:
+        new = [members for members in candidates if members not in self.sets]
+        for members in new[: _MOST_SETS // 2]:
             if len(self.sets) == _MOST_SETS:
                 del self.sets[min(self.sets, key=self.sets.__getitem__)]
-            self.sets[members] = 1  # outlives older sets that were never accepted
-        for members in self.sets.keys() - found:
-            self.sets[members] -= self.sets[members] == 1
-        self.proposals = self._build(float(recent @ self.free), float(recent @ (self.focus * (1 - recent))))
+            self.sets[members] = 1
+        for members in self.sets.keys() - new:
+            if self.sets[members] == 1:
+                self.sets[members] = 0
 
     def _build(self, typical_size: float, doubtful: float) -> Proposals:
-        table, (alias, stack) = np.empty((3, len(self.pip) + 1)), np.empty((2, len(self.pip) + 1), dtype=np.int64)
-        total = _weigh(self.pip, self.free, self.focus, 1 / max(doubtful * self.resizing, 1), table, alias, stack)
-        starts = np.array([0, *accumulate(map(len, self.sets))])
-        members = np.array([j for members in self.sets for j in members], dtype=np.int64)
-        # At large p the scan of all variables dominates a batch, and more offers come almost free.
-        offers = max(int(self.effort * min(8 + 4 * typical_size, _MOST_OFFERS)), len(self.free) // 1500)
-        return Proposals(table[0], table[1], total, table[2], alias, starts, members, offers)
+        """The proposals for models of this size, of whose members about ``doubtful`` come and go."""
+        p = len(self.pip)
+        scale = 1 / max(doubtful, 1) if self.resizing else 1.0
+        table = np.empty((3, p + 1))
+        alias, stack = np.empty((2, p + 1), dtype=np.int64)
+        total = _weigh(self.pip, self.free, self.focus, scale, table, alias, stack)
+        offers = min(_BASE_OFFERS + _OFFERS_A_MEMBER * typical_size, _MOST_OFFERS)
+        return Proposals(
+            weight=table[0],
+            log_weight=table[1],
+            total=total,
+            threshold=table[2],
+            alias=alias,
+            set_starts=np.array([0, *accumulate(map(len, self.sets))]),
+            set_members=np.array([j for members in self.sets for j in members], dtype=np.int64),
+            offers=max(int(self.effort * offers), p // _COLUMNS_AN_OFFER),
+        )
 
     def new_tally(self) -> Array:
         """A chain's count of accepted jumps for each set."""

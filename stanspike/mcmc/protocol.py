@@ -19,6 +19,11 @@ class Plan(NamedTuple):
     stop: Array
     batches: int = 1  # more only for a sampler that says that it ``runs_ahead``
 
+    @property
+    def iterations(self) -> int:
+        """In each batch."""
+        return self.draws * self.thin
+
 
 @dataclass
 class Batch:
@@ -27,7 +32,7 @@ class Batch:
     pip: Array  # (batches, p) unbiased estimates of the inclusion probabilities
     draws: Ragged
     means: Array  # beside draws.values: their conditional means where known, else the values again
-    steps: float
+    steps: float  # what it cost, in the units of the driver's budget
     promise: Array  # while warming: a generous guess at which variables deserve proposals
 
 
@@ -50,7 +55,8 @@ class Sampler(Protocol):
     def start(self, index: int, rng: Rng) -> Any:
         """The state of chain ``index``."""
 
-    def advance(self, chain: Any, plan: Plan) -> Batch: ...
+    def advance(self, chain: Any, plan: Plan) -> Batch:
+        """Carry one chain through the plan."""
 
     def tune(self, chains: list[Any], lesson: Lesson) -> None:
         """Adapt, between batches."""
@@ -63,15 +69,16 @@ class Sampler(Protocol):
 class Tape(NamedTuple):
     """Where a kernel writes a batch's draws and its sums for the inclusion probabilities."""
 
-    sizes: Array
-    indices: Array
+    sizes: Array  # by draw: how many variables are active
+    indices: Array  # those variables, draw after draw
     values: Array
     means: Array
-    scalars: Array
+    scalars: Array  # (draws, scalars)
     totals: Array  # (4, p): the rows named below
     counts: Array  # draws and entries written
 
     def batch(self, pip: Array, steps: float) -> Batch:
+        """What has been written. The entries are copied, so that the room that they did not need is freed."""
         draws, entries = self.counts
         ragged = Ragged(
             self.sizes[:draws], self.indices[:entries].copy(), self.values[:entries].copy(), self.scalars[:draws]
@@ -83,20 +90,22 @@ class Tape(NamedTuple):
         return self.totals[VISITED] / np.maximum(self.totals[VISITS], 1) + self.totals[OCCUPIED] / iterations
 
 
+# Rows of Tape.totals: the number of visits, the sum over visits, the sum over iterations, and that for Batch.promise.
 VISITS, VISITED, OCCUPIED, PROMISE = range(4)
 
 
 def new_tape(plan: Plan, p: int, capacity: int, scalars: int) -> Tape:
+    """Room for the plan's draws, each of up to ``capacity`` variables and so many ``scalars``."""
     draws = plan.draws * plan.batches
     room = draws * capacity
     return Tape(
-        np.zeros(draws, dtype=np.int64),
-        np.empty(room, dtype=np.int32),
-        np.empty(room),
-        np.empty(room),
-        np.empty((draws, scalars)),
-        np.zeros((4, p)),
-        np.zeros(2, dtype=np.int64),
+        sizes=np.zeros(draws, dtype=np.int64),
+        indices=np.empty(room, dtype=np.int32),
+        values=np.empty(room),
+        means=np.empty(room),
+        scalars=np.empty((draws, scalars)),
+        totals=np.zeros((PROMISE + 1, p)),
+        counts=np.zeros(2, dtype=np.int64),
     )
 
 

@@ -1,20 +1,24 @@
 """The Gaussian posterior by enumeration of every model, with a learned slab variance by quadrature."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
-from ..core.draws import Draws, Posterior, Ragged
+from ..core.draws import Posterior, Ragged
 from ..core.linear_problem import COLLINEAR, LinearProblem, Response, residual_squares
+from ..core.priors import Slab
 from ..runtime.compiled import Array, Rng, kernel
 from ..runtime.errors import InputError
 from ..runtime.settings import Settings
 from ..runtime.threads import thread_map
+from .gaussian import LEAST_RESIDUAL, draw_count, draw_model, exact_posterior, quadrature_step
 
-MOST_FREE = 25
-_NEGLIGIBLE = 21.0  # a node of the quadrature this far below the best, in log weight, ends the grid
+MOST_FREE = 25  # columns: 2²⁵ models, at each value of v
+_NEGLIGIBLE = 21.0  # a node of the quadrature this far below the best in log weight, under 10⁻⁹ of it, ends the grid
+_BELOW_ONE = 1 - 1e-9  # keeps the cumulative probabilities of the draws within a total that is 1 only up to rounding
 
 
 class _Tree(NamedTuple):
@@ -103,144 +107,181 @@ def _walk(
             bits, j = bits ^ (1 << j), j + 1
 
 
+class _Visit(NamedTuple):
+    """What a walk over the models finds at one v. Only the first is filled in unless the walk was given it."""
+
+    log_evidence: float  # less a constant
+    pip: Array  # of the free columns
+    mean: Array  # of the ``always`` columns, and then the free ones
+    models: Array  # those drawn, as bits
+
+
+@dataclass
+class _Nodes:
+    """Even steps in log v, numbered from 0 at the slab's typical variance."""
+
+    slab: Slab
+    step: float
+
+    def steps_to(self, variance: float) -> float:
+        return (math.log(variance) - math.log(self.slab.variance)) / self.step
+
+    def log_variance(self, node: Any) -> Any:
+        return math.log(self.slab.variance) + node * self.step
+
+    def log_prior(self, node: int) -> float:
+        """The inverse gamma density of log v, times the step."""
+        slab = self.slab
+        log_ratio = math.log(slab.scale) - math.log(slab.variance) - node * self.step
+        return slab.shape * log_ratio - math.exp(log_ratio) - math.lgamma(slab.shape) + math.log(self.step)
+
+
 class _Enumeration:
+    """Every model of one problem."""
+
     def __init__(self, problem: LinearProblem) -> None:
-        self.problem, self.free = problem, np.flatnonzero(problem.selection.free)
+        self.problem = problem
+        self.free = np.flatnonzero(problem.selection.free)
         self.fixed = len(problem.selection.always)
         self.columns = np.append(problem.selection.always, self.free)
         self.gram = problem.design.block(self.columns)
         self.size_weights = problem.selection.log_size_weights()
 
-    def walk(
-        self, variance: float, shift: float = np.nan, points: Array | None = None
-    ) -> tuple[float, Array, Array, Array]:
-        """At one v: the log evidence less a constant; and, given that as ``shift``, pip, mean and sampled models."""
-        problem, a, m = self.problem, self.fixed, len(self.free)
-        zellner = problem.slab.zellner
-        precision = self.gram + (self.gram if zellner else np.eye(a + m)) / variance
-        bordered = np.column_stack([precision, problem.response.xty[self.columns]])
-        solved = np.linalg.solve(precision[:a, :a], bordered[:a, a:])
-        width = 0.5 * math.log(1 + variance if zellner else variance)
-        offset = -a * width - (0 if zellner else 0.5 * np.linalg.slogdet(precision[:a, :a])[1])
+    def log_evidence(self, variance: float) -> float:
+        """At one v, less a constant."""
+        return self.walk(variance, np.nan, np.empty(0)).log_evidence
+
+    def walk(self, variance: float, log_evidence: float, points: Array) -> _Visit:
+        """The posterior at one v, given its ``log_evidence``, with the models at the cumulative ``points``."""
+        m = len(self.free)
+        tree, top, solved = self._eliminate_fixed(variance)
         reduced = np.zeros((m + 1, m + 1, m + 1))
-        reduced[0, :m] = bordered[a:, a:] - precision[a:, :a] @ solved
+        reduced[0, :m] = top
+        sums = np.zeros((m + 1, m + 1))
+        stack = np.empty((m + 1, 2))
+        path = np.empty(m + 1, np.int64)
+        pip = np.zeros(m)
+        models = np.zeros(len(points), dtype=np.int64)
+        total = _walk(tree, self.problem.response, log_evidence, reduced, sums, stack, path, pip, points, models)
+        free_mean = sums[0, :m]
+        fixed_mean = solved[:, -1] - solved[:, :-1] @ free_mean
+        return _Visit(total, pip, np.append(fixed_mean, free_mean), models)
+
+    def _eliminate_fixed(self, variance: float) -> tuple[_Tree, Array, Array]:
+        """Take the ``always`` columns out of the problem at one v.
+
+        Returns the tree; what is left of the free columns' precision, bordered by X'y; and the regressions of the free
+        columns and of y on the fixed ones.
+        """
+        problem = self.problem
+        fixed = slice(self.fixed)
+        free = slice(self.fixed, None)
+        if problem.slab.zellner:
+            precision = self.gram + self.gram / variance
+            smallest = precision.diagonal()[free] * COLLINEAR
+            log_width = 0.5 * math.log(1 + variance)
+            log_determinant = 0.0
+        else:
+            precision = self.gram + np.eye(len(self.columns)) / variance
+            smallest = np.zeros(len(self.free))
+            log_width = 0.5 * math.log(variance)
+            log_determinant = np.linalg.slogdet(precision[fixed, fixed])[1]
+        bordered = np.column_stack([precision, problem.response.xty[self.columns]])
+        solved = np.linalg.solve(precision[fixed, fixed], bordered[fixed, free])
         tree = _Tree(
-            precision.diagonal()[a:] * (COLLINEAR if zellner else 0),
-            problem.selection.log_odds[self.free] - width,
-            self.size_weights,
-            not zellner,
-            float(bordered[:a, -1] @ solved[:, -1]),
-            float(offset),
+            smallest=smallest,
+            log_odds=problem.selection.log_odds[self.free] - log_width,
+            size_weights=self.size_weights,
+            determinant=not problem.slab.zellner,
+            explained=float(bordered[fixed, -1] @ solved[:, -1]),
+            offset=float(-self.fixed * log_width - 0.5 * log_determinant),
         )
-        points = np.empty(0) if points is None else points
-        sums, pip, chosen = np.zeros((m + 1, m + 1)), np.zeros(m), np.zeros(len(points), dtype=np.int64)
-        total = _walk(
-            tree,
-            problem.response,
-            shift,
-            reduced,
-            sums,
-            np.empty((m + 1, 2)),
-            np.empty(m + 1, np.int64),
-            pip,
-            points,
-            chosen,
-        )
-        return total, pip, np.append(solved[:, -1] - solved[:, :-1] @ sums[0, :m], sums[0, :m]), chosen
+        return tree, bordered[free, free] - precision[free, fixed] @ solved, solved
 
     def quadrature(self, threads: int) -> tuple[Array, Array, Array]:
-        """Values of v, their log prior weights and their log evidences.
-
-        The trapezoid rule in log v converges geometrically once its step is near the narrowest posterior's width. The
-        grid grows from the prior's mode until both ends are negligible and no larger v could fit better.
-        """
+        """Values of v, their log prior weights and their log evidences."""
         slab = self.problem.slab
         if not slab.learned:
-            return np.array([slab.variance]), np.zeros(1), np.array([self.walk(slab.variance)[0]])
-        step = min(0.5, 1 / math.sqrt(slab.shape + len(self.columns) / 2))
-        origin = math.log(slab.variance)
-        last = int((math.log(slab.ceiling) - origin) / step)
-        needed = min(last, math.ceil((math.log(self._largest_useful_variance()) - origin) / step))
-
-        def log_prior(node: int) -> float:
-            log_ratio = math.log(slab.scale) - origin - node * step
-            return slab.shape * log_ratio - math.exp(log_ratio) - math.lgamma(slab.shape) + math.log(step)
-
-        evidence: dict[int, float] = {}
-        nodes = list(range(-1, max(needed, 0) + 1))
-        while nodes:
-            values = thread_map(lambda node: self.walk(math.exp(origin + node * step))[0], nodes, threads)
-            evidence.update(zip(nodes, values, strict=True))
-            weights = {node: value + log_prior(node) for node, value in evidence.items()}
-            low, high, floor = min(weights), max(weights), max(weights.values()) - _NEGLIGIBLE
-            nodes = [low - 1] * (weights[low] > floor) + [high + 1, high + 2][: last - high] * (weights[high] > floor)
-        kept = sorted(node for node in weights if weights[node] > floor)
+            return np.array([slab.variance]), np.zeros(1), np.array([self.log_evidence(slab.variance)])
+        nodes = _Nodes(slab, quadrature_step(slab, len(self.columns)))
+        evidence = self._grow_grid(nodes, threads)
+        kept = sorted(evidence)
         return (
-            np.exp(origin + step * np.array(kept)),
-            np.array([log_prior(node) for node in kept]),
+            np.exp(nodes.log_variance(np.array(kept))),
+            np.array([nodes.log_prior(node) for node in kept]),
             np.array([evidence[node] for node in kept]),
         )
 
+    def _grow_grid(self, nodes: _Nodes, threads: int) -> dict[int, float]:
+        """The log evidence at each node that matters.
+
+        The grid grows from the prior's mode until both ends are negligible and no larger v could fit better.
+        """
+        last = int(nodes.steps_to(nodes.slab.ceiling))
+        needed = min(last, math.ceil(nodes.steps_to(self._largest_useful_variance())))
+        evidence: dict[int, float] = {}
+        pending = list(range(-1, max(needed, 0) + 1))
+        while pending:
+            values = thread_map(lambda node: self.log_evidence(math.exp(nodes.log_variance(node))), pending, threads)
+            evidence.update(zip(pending, values, strict=True))
+            weights = {node: value + nodes.log_prior(node) for node, value in evidence.items()}
+            floor = max(weights.values()) - _NEGLIGIBLE
+            low = min(weights)
+            high = max(weights)
+            pending = []
+            if weights[low] > floor:
+                pending.append(low - 1)
+            if weights[high] > floor:  # the upper tail is the longer
+                pending += [high + 1, high + 2][: last - high]
+        return {node: value for node, value in evidence.items() if weights[node] > floor}
+
     def _largest_useful_variance(self) -> float:
         """About the size of the least-squares coefficients against the noise."""
-        response, slab = self.problem.response, self.problem.slab
+        response = self.problem.response
+        slab = self.problem.slab
         mean = np.linalg.lstsq(self.gram, response.xty[self.columns], rcond=1e-10)[0]
-        explained = mean @ response.xty[self.columns]
-        noise = response.noise or max(response.yty - float(explained), 1e-13 * response.yty) / response.dof
-        return max(float(explained if slab.zellner else mean @ mean) / noise, slab.variance)
+        explained = float(mean @ response.xty[self.columns])
+        noise = response.noise or max(response.yty - explained, LEAST_RESIDUAL * response.yty) / response.dof
+        size = explained if slab.zellner else float(mean @ mean)
+        return max(size / noise, slab.variance)
 
     def draw(self, bits: int, variance: float, count: int, rng: Rng) -> list[Ragged]:
-        inside = np.append(np.ones(self.fixed, bool), (bits >> np.arange(len(self.free))) & 1).astype(bool)
+        """So many draws of the model whose free columns are the ``bits``."""
+        free_inside = (bits >> np.arange(len(self.free))) & 1
+        inside = np.append(np.ones(self.fixed, bool), free_inside.astype(bool))
         return draw_model(self.problem, self.columns[inside], self.gram[np.ix_(inside, inside)], variance, count, rng)
 
 
-def draw_model(
-    problem: LinearProblem, active: Array, gram: Array, variance: float, count: int, rng: Rng
-) -> list[Ragged]:
-    """σ² and θ_δ for ``count`` draws of the model with the ``active`` columns, whose X'X is ``gram``."""
-    response, (mean, precision, residual) = problem.response, problem.conditional(active, variance, gram)
-    noise = np.full(count, response.noise) if response.noise else residual / rng.chisquare(response.dof, count)
-    errors = np.linalg.solve(np.linalg.cholesky(precision).T, rng.standard_normal((len(active), count)))
-    return [
-        Ragged(np.array([len(active)]), active, mean + np.sqrt(s) * error, np.array([[s, variance]]))
-        for s, error in zip(noise, errors.T, strict=True)
-    ]
-
-
 def enumerate_posterior(problem: LinearProblem, settings: Settings) -> Posterior:
-    """Exact inclusion probabilities, means and log evidence, with independent draws for everything else."""
-    count = int(problem.selection.free.sum())
-    if count > MOST_FREE:
+    """Exact inclusion probabilities, means and log evidence, with independent draws for everything else.
+
+    The models are walked twice: once to weigh the values of v, and again to sum over them and draw from them.
+    """
+    free = int(problem.selection.free.sum())
+    if free > MOST_FREE:
         raise InputError(
-            f"method='exact' visits all 2^p models and takes at most {MOST_FREE} free columns, not {count}. "
+            f"method='exact' visits all 2^p models and takes at most {MOST_FREE} free columns, not {free}. "
             "Use method='gibbs', or put some columns in always."
         )
-    enumeration, rng = _Enumeration(problem), settings.rng("exact")
+    enumeration = _Enumeration(problem)
     variances, log_prior, evidence = enumeration.quadrature(settings.threads)
     log_total = logsumexp(log_prior + evidence)
     weights = np.exp(log_prior + evidence - log_total)
-    counts = rng.multinomial(settings.chains * (settings.draws or 1000), weights / weights.sum())
-    points = [np.sort(rng.random(count)) * (1 - 1e-9) for count in counts]
-    walks = thread_map(
-        lambda k: enumeration.walk(variances[k], evidence[k], points[k]), range(len(counts)), settings.threads
+
+    rng = settings.rng("exact")
+    counts = rng.multinomial(draw_count(settings), weights / weights.sum())
+    points = [np.sort(rng.random(count)) * _BELOW_ONE for count in counts]
+    visits = thread_map(
+        lambda k: enumeration.walk(variances[k], evidence[k], points[k]), range(len(variances)), settings.threads
     )
-    p = problem.design.p
-    pip, mean, parts = np.zeros(p), np.zeros(p), []
-    for weight, variance, (_, own_pip, own_mean, models) in zip(weights, variances, walks, strict=True):
-        pip[enumeration.free] += weight * own_pip
-        mean[enumeration.columns] += weight * own_mean
-        for bits, repeats in zip(*np.unique(models, return_counts=True), strict=True):
-            parts += enumeration.draw(bits, variance, repeats, rng)
+
+    pip = np.zeros(problem.design.p)
+    mean = np.zeros(problem.design.p)
+    draws = []
+    for weight, variance, visit in zip(weights, variances, visits, strict=True):
+        pip[enumeration.free] += weight * visit.pip
+        mean[enumeration.columns] += weight * visit.mean
+        for bits, repeats in zip(*np.unique(visit.models, return_counts=True), strict=True):
+            draws += enumeration.draw(bits, variance, repeats, rng)
     pip[problem.selection.always] = 1
-    ragged = Ragged.join([parts[k] for k in rng.permutation(len(parts))])
-    draws = Draws.from_ragged(ragged, settings.chains, p, ("noise_variance", "slab_variance"))
-    return Posterior(
-        np.minimum(pip, 1), np.zeros(p), mean, draws, info={"log_evidence": log_total + evidence_constant(problem)}
-    )
-
-
-def evidence_constant(problem: LinearProblem) -> float:
-    """What makes the evidence a density for the centred response, in the user's units."""
-    dof, noise = problem.response.dof, problem.response.noise
-    own = -0.5 * dof * math.log(2 * math.pi * noise) if noise else math.lgamma(dof / 2) - 0.5 * dof * math.log(math.pi)
-    return own - dof * math.log(problem.unit)
+    return exact_posterior(problem, pip, mean, log_total, draws, settings.chains, rng)

@@ -6,94 +6,141 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from ..core.draws import Draws, Posterior, Ragged
+from ..core.draws import Posterior, Ragged
 from ..core.linear_problem import COLLINEAR, LinearProblem
 from ..core.terms import Terms
-from ..runtime.compiled import Array
+from ..runtime.compiled import Array, Rng
 from ..runtime.errors import InputError
 from ..runtime.settings import Settings
 from ..runtime.threads import thread_map
-from .exact import draw_model, evidence_constant
+from .gaussian import LEAST_RESIDUAL, draw_count, draw_model, exact_posterior, quadrature_step
 
-MOST_MODELS = 2**16
+MOST_MODELS = 2**16  # each costs an eigendecomposition
+_ENTRIES_AT_ONCE = 2**20  # of the arrays for the models that are evaluated together, which bounds the memory
 
 
 class _Grid(NamedTuple):
+    """Values of v, and their log prior weights."""
+
     variances: Array
     log_weights: Array
 
     @classmethod
     def of(cls, problem: LinearProblem) -> "_Grid":
-        """The trapezoid rule in log v, at a step near the narrowest posterior's width."""
-        slab, p = problem.slab, problem.design.p
+        """The trapezoid rule in log v, from where the prior has vanished up to the slab's ceiling."""
+        slab = problem.slab
         if not slab.learned:
             return cls(np.array([slab.variance]), np.zeros(1))
-        step = min(0.5, 1 / math.sqrt(slab.shape + p / 2))
+        p = problem.design.p
+        step = quadrature_step(slab, p)
+        # The prior falls as exp(−scale/v). Here that outweighs what the shape and all p columns gain from a small v.
         lowest = min(slab.scale / (2 * slab.shape + p + 30), slab.ceiling / 100)
         variances = np.exp(np.arange(math.log(lowest), math.log(slab.ceiling), step))
         ratio = slab.scale / variances
         return cls(variances, slab.shape * np.log(ratio) - ratio - math.lgamma(slab.shape) + math.log(step))
 
 
-def _evaluate(problem: LinearProblem, gram: Array, grid: _Grid, active: Array) -> tuple[Array, Array]:
-    """For models of one size, whose columns are the rows of ``active``: the log weight of each v, and θ's mean."""
-    response, v = problem.response, grid.variances[:, None]
-    norms = np.sqrt(gram.diagonal())[active] if problem.slab.zellner else np.ones(active.shape)
-    blocks = gram[active[:, :, None], active[:, None, :]] / norms[:, :, None] / norms[:, None, :]
-    values, vectors = np.linalg.eigh(blocks)
-    scores = np.einsum("mj,mjk->mk", response.xty[active] / norms, vectors)[:, None]
-    if problem.slab.zellner:
-        gains = v / (1 + v) / np.maximum(values, COLLINEAR)[:, None]
-        widths = np.where((values > COLLINEAR).all(axis=1)[:, None], active.shape[1] * np.log1p(v.T), np.inf)
-    else:
-        spreads = 1 + v * np.maximum(values, 0)[:, None]
-        gains, widths = v / spreads, np.log(spreads).sum(axis=2)
-    left = np.maximum(response.yty - (gains * scores**2).sum(axis=2), 1e-13 * response.yty)
-    fit = left / response.noise if response.noise else response.dof * np.log(left)
-    log_weights = grid.log_weights - (widths + fit) / 2
-    shares = softmax(np.maximum(log_weights, -1e300), axis=1)
-    return log_weights, np.einsum("mjk,mk->mj", vectors, np.einsum("mv,mvk->mk", shares, gains) * scores[:, 0]) / norms
+def _shrinkage(eigenvalues: Array, variances: Array, zellner: bool) -> tuple[Array, Array]:
+    """From the (models, k) eigenvalues of X'X, for each model and each v: what turns a score along an eigenvector into
+    its posterior mean, and the log determinant of the marginal likelihood.
+    """
+    v = variances[:, None]
+    if not zellner:
+        spreads = 1 + v * np.maximum(eigenvalues, 0)[:, None]
+        return v / spreads, np.log(spreads).sum(axis=2)
+    gains = v / (1 + v) / np.maximum(eigenvalues, COLLINEAR)[:, None]
+    is_regular = (eigenvalues > COLLINEAR).all(axis=1)  # a model with collinear columns has no g slab
+    return gains, np.where(is_regular[:, None], eigenvalues.shape[1] * np.log1p(v.T), np.inf)
+
+
+class _Enumeration:
+    """The ``models``, each a row of the terms' δ. A part is an array of the numbers of models of one size."""
+
+    def __init__(self, problem: LinearProblem, terms: Terms, models: Array) -> None:
+        self.problem = problem
+        self.terms = terms
+        self.models = models
+        self.sizes = models @ terms.sizes  # in columns
+        self.gram = problem.design.block(np.arange(problem.design.p))
+        self.grid = _Grid.of(problem)
+
+    def parts(self) -> list[Array]:
+        """All the models, in parts that are small enough to evaluate."""
+        parts = []
+        for size in np.unique(self.sizes):
+            alike = np.flatnonzero(self.sizes == size)
+            entries = len(alike) * size * (size + len(self.grid.variances))
+            parts += np.array_split(alike, min(1 + entries // _ENTRIES_AT_ONCE, len(alike)))
+        return parts
+
+    def columns(self, part: Array) -> Array:
+        """A row of the active columns for each model."""
+        _, columns = np.nonzero(self.models[part].repeat(self.terms.sizes, axis=1))
+        return columns.reshape(len(part), self.sizes[part[0]])
+
+    def evaluate(self, part: Array) -> tuple[Array, Array]:
+        """For each model: the log weight of each v, the prior on δ aside; and the mean of θ_δ over them."""
+        response = self.problem.response
+        zellner = self.problem.slab.zellner
+        active = self.columns(part)
+        # The g slab ignores the columns' scales, so collinearity is judged on their correlations.
+        norms = np.sqrt(self.gram.diagonal())[active] if zellner else np.ones(active.shape)
+        blocks = self.gram[active[:, :, None], active[:, None, :]] / norms[:, :, None] / norms[:, None, :]
+        values, vectors = np.linalg.eigh(blocks)
+        scores = np.einsum("mj,mjk->mk", response.xty[active] / norms, vectors)
+        gains, log_determinants = _shrinkage(values, self.grid.variances, zellner)
+        explained = (gains * scores[:, None] ** 2).sum(axis=2)
+        residual = np.maximum(response.yty - explained, LEAST_RESIDUAL * response.yty)
+        misfit = residual / response.noise if response.noise else response.dof * np.log(residual)
+        log_weights = self.grid.log_weights - (log_determinants + misfit) / 2
+        shares = softmax(np.maximum(log_weights, -1e300), axis=1)  # finite even for an impossible model
+        mean_gains = np.einsum("mv,mvk->mk", shares, gains)
+        return log_weights, np.einsum("mjk,mk->mj", vectors, mean_gains * scores) / norms
+
+    def integrate(self, part: Array) -> tuple[Array, Array]:
+        """The same, with v integrated out of the weights."""
+        log_weights, means = self.evaluate(part)
+        return logsumexp(log_weights, axis=1), means
+
+    def draw(self, model: int, count: int, rng: Rng) -> list[Ragged]:
+        """So many draws of v, σ² and θ_δ in one model."""
+        part = np.array([model])
+        active = self.columns(part)[0]
+        log_weights, _ = self.evaluate(part)
+        repeats = rng.multinomial(count, softmax(log_weights[0]))
+        gram = self.gram[np.ix_(active, active)]
+        draws = []
+        for node in np.flatnonzero(repeats):
+            draws += draw_model(self.problem, active, gram, self.grid.variances[node], repeats[node], rng)
+        return draws
 
 
 def enumerate_terms(problem: LinearProblem, terms: Terms, settings: Settings) -> Posterior:
     """Exact inclusion probabilities, means and log evidence, with independent draws for everything else."""
-    if (listed := terms.models(MOST_MODELS)) is None:
+    listed = terms.models(MOST_MODELS)
+    if listed is None:
         raise InputError(
             f"method='exact' visits every model, and takes at most {MOST_MODELS:,} (16 free terms, or more under "
             "heredity or max_size). Use method='gibbs', or put some terms in always."
         )
-    (models, log_omega), p, rng = listed, problem.design.p, settings.rng("exact")
-    gram, grid, sizes = problem.design.block(np.arange(p)), _Grid.of(problem), models @ terms.sizes
-
-    def columns(part: Array) -> Array:
-        return np.nonzero(models[part].repeat(terms.sizes, axis=1))[1].reshape(len(part), sizes[part[0]])
-
-    def summed(part: Array) -> tuple[Array, Array]:
-        log_weights, means = _evaluate(problem, gram, grid, columns(part))
-        return logsumexp(log_weights, axis=1), means
-
-    parts = []
-    for size in np.unique(sizes):
-        alike = np.flatnonzero(sizes == size)
-        parts += np.array_split(alike, min(1 + len(alike) * size * (size + len(grid.variances)) // 2**20, len(alike)))
-    results, log_weights, mean = thread_map(summed, parts, settings.threads), log_omega.copy(), np.zeros(p)
-    log_weights[np.concatenate(parts)] += np.concatenate([own for own, _ in results])
+    models, log_prior = listed
+    enumeration = _Enumeration(problem, terms, models)
+    parts = enumeration.parts()
+    results = thread_map(enumeration.integrate, parts, settings.threads)
+    log_weights = log_prior.copy()
+    log_weights[np.concatenate(parts)] += np.concatenate([evidence for evidence, _ in results])
     weights = softmax(log_weights)
-    for part, (_, means) in zip(parts, results, strict=True):
-        np.add.at(mean, columns(part), weights[part, None] * means)
-    draws, counts = [], rng.multinomial(settings.chains * (settings.draws or 1000), weights)
-    for model in np.flatnonzero(counts):
-        active = columns(np.array([model]))
-        repeats = rng.multinomial(counts[model], softmax(_evaluate(problem, gram, grid, active)[0][0]))
-        for node in np.flatnonzero(repeats):
-            draws += draw_model(problem, active[0], gram[active.T, active], grid.variances[node], repeats[node], rng)
-    pip = np.minimum(weights @ models, 1)
+
+    pip = weights @ models
     pip[terms.selection.always] = 1
-    ragged = Ragged.join([draws[k] for k in rng.permutation(len(draws))])
-    return Posterior(
-        pip.repeat(terms.sizes),
-        np.zeros(p),
-        mean,
-        Draws.from_ragged(ragged, settings.chains, p, ("noise_variance", "slab_variance")),
-        info={"log_evidence": float(logsumexp(log_weights)) + evidence_constant(problem)},
-    )
+    mean = np.zeros(problem.design.p)
+    for part, (_, means) in zip(parts, results, strict=True):
+        np.add.at(mean, enumeration.columns(part), weights[part, None] * means)
+
+    rng = settings.rng("exact")
+    counts = rng.multinomial(draw_count(settings), weights)
+    draws = []
+    for model in np.flatnonzero(counts).tolist():
+        draws += enumeration.draw(model, counts[model], rng)
+    log_total = float(logsumexp(log_weights))
+    return exact_posterior(problem, pip.repeat(terms.sizes), mean, log_total, draws, settings.chains, rng)

@@ -15,6 +15,8 @@ from ...runtime.errors import InputError
 from ..base import Contrast, Family, Given, Observed, exp, log_likelihood, refuse_where
 from .risk_sets import RiskSets
 
+_MATCHING_ROUNDS = 30  # of scaling a common rate until it gives the observed number of events
+
 
 @log_likelihood
 def _rows(n: int, eta: Any, y: Any, weights: Any, _parameters: Any, _complete: int, score: Any) -> float:
@@ -59,9 +61,11 @@ class Cox(Family):
     options = ("event",)
     intercept = False
     coupled = True
+    ignores_level = True
     stan_program = "cox"
 
     def observe(self, given: Given) -> Observed:
+        """Check the times and events, and find the risk sets, which the other methods read."""
         if given.event is None:
             raise InputError("family='cox' needs event=: 1 where y is an event's time, and 0 where it is censored.")
         time = finite(given.y, "y")
@@ -70,13 +74,16 @@ class Cox(Family):
         refuse_where((event != 0) & (event != 1), given.event, "event", "it must be 1 for an event and 0 if censored")
         if not event @ given.weights > 0:
             raise InputError("event is 0 in every row that counts: there are no events to explain.")
-        self.sets = sets = RiskSets(time, event, given.weights, given.counts)
-        if (given.weights[sets.order[sets.first[0] :]] > 0).sum() == sets.sizes[0]:
+        sets = RiskSets(time, event, given.weights, given.counts)
+        self.sets = sets
+        first_risk_set = sets.order[sets.first[0] :]
+        if (given.weights[first_risk_set] > 0).sum() == sets.sizes[0]:
             raise InputError(
                 f"Every row at risk has its event at y = {sets.times[0]:g}, so there is nothing to explain."
             )
         ties = np.zeros((2, len(time)))
-        ties[:, sets.first] = sets.sizes, sets.steps
+        ties[0, sets.first] = sets.sizes
+        ties[1, sets.first] = sets.steps
         return Observed(time, np.concatenate([sets.event, sets.order, *ties], dtype=float), event=event)
 
     def information(self, eta: Array, y: Array, parameters: Array) -> Array:
@@ -86,14 +93,19 @@ class Cox(Family):
         return self.sets.means(eta, columns) * np.sqrt(self.sets.shares)
 
     def unit_score(self, eta: Array, data: Array, parameters: Array) -> Array:
+        """The martingale residuals."""
         return self.sets.event - self.sets.expected(eta)
 
     def sensitivity(self, eta: Array, y: Array, parameters: Array, columns: Array) -> Array:
         """About the chance of an event at each η, which unlike ``information`` ignores the row's own fate."""
-        risks, rate, weights = exp(eta - np.median(eta)), 1.0, self.sets.weights
-        for _ in range(30):
+        weights = self.sets.weights
+        events = self.sets.event @ weights
+        risks = exp(eta - np.median(eta))
+        rate = 1.0
+        for _ in range(_MATCHING_ROUNDS):
             chances = -np.expm1(-rate * risks)
-            rate *= (shortfall := self.sets.event @ weights / (chances @ weights))
+            shortfall = events / (chances @ weights)
+            rate *= shortfall
         return chances * shortfall
 
     def contrast(self, eta: Array, y: Array, parameters: Array) -> Contrast:

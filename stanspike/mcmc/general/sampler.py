@@ -1,162 +1,248 @@
-"""The sampler for any quasi-likelihood: starts, tuning and batches around the compiled moves."""
+"""The sampler for any quasi-likelihood: starts, tuning and batches around the compiled moves.
 
+The numbers here share out the work, and any values would leave the posterior as it is. They are rules of thumb, whose
+effect the ``families`` benchmark measures.
+"""
+
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ...core.draws import Ragged
 from ...core.gram import Held
 from ...core.priors import Selection, Slab
 from ...runtime.compiled import Array, Rng
-from ..factor import CAPACITY, DEAR_SIZE, capacity_doubts, new_factor
+from ..factor import capacity_doubts, capacity_for, new_factor, step_cost
 from ..linear import state as gaussian
 from ..proposals import Tuner, collect_tallies
 from ..protocol import PROMISE, VISITS, Batch, Lesson, Plan, Tape, new_tape
 from ..valleys import dispersed_start
 from . import expansion, loops
 from .state import CURRENT, PACKED_GRADIENT, SAVED, STATE, STRIDE, Chain, Model
-from .target import Curvature, Point, Target
+from .target import Callee, Curvature, Point, Target
 
-_POINTS = 4  # recent draws of each chain at which curvature is averaged; with many rows, one is enough
+_POINTS = 4  # recent draws of each chain at which curvature is averaged
+_MANY_ROWS = 20_000  # from here on, one is enough
+
+# First sizes of the Hamiltonian step, and of the step in the log of a family's parameter. Warm-up adapts both.
+_FIRST_STEP = 0.7
+_FIRST_STRIDE = 0.3
+
+_RARE = 0.02  # a variable less probable is seldom in, so the scan estimates its probability
+_CEILING = 0.01  # with this τ; see ``loops.Sweep.ceilings``
+_OFFERS_A_SCAN = 8  # an iteration without leaps scans one variable for so many offers
+_SET_BONUS = 0.01  # in probability, for the members of sets: a jump needs them in the dense block
+
+# Leaps are given up if they land less often than this, after so many rounds of warm-up.
+_LEAST_ACCEPTANCE = 0.02
+_TRIAL_ROUNDS = 3
+_LONGEST_LEAP = 8  # in iterations' worth of offers
 
 
 @dataclass
 class Walker:
+    """A chain, with what Python keeps beside it."""
+
     chain: Chain
-    leaper: gaussian.Chain
-    connection: Any
+    leaper: gaussian.Chain  # its room for leaps
+    connection: Any  # from ``Target.connect``
     rng: Rng
     start: loops.Start
-    points: list[Point]
+    points: list[Point]  # its latest draws
 
 
 class GeneralSampler:
     """With a ``spike_precision`` it runs the paper's Algorithm 1 as written; otherwise the production moves."""
 
-    scalar_names: tuple[str, ...]
-    suspects: list[tuple[int, ...]]  # sets that seemed, at the last tuning, to matter only together
     runs_ahead = False
 
     def __init__(self, target: Target, selection: Selection, slab: Slab, spike_precision: float = 0.0) -> None:
-        self.target, self.selection, self.slab, self.spike, self.p = target, selection, slab, spike_precision, target.p
-        self.scalar_names = ("intercept", "slab_variance", *target.parameter_names)
+        self.target = target
+        self.selection = selection
+        self.slab = slab
+        self.spike = spike_precision
+        self.p = target.p
+        self.scalar_names: tuple[str, ...] = ("intercept", "slab_variance", *target.parameter_names)
         self.thin = 1 if spike_precision else 4
-        room = selection.largest > len(selection.always)
-        origin = target.feasible(
-            selection.always, np.flatnonzero(selection.free & room), np.sqrt(slab.variance), np.random.default_rng(0)
-        )
-        self.origin = self._point(origin.variables, origin.values, target.intercept or 0.0, origin.parameters)
-        z = target.z_scores(self.origin, target.curvature([self.origin], selection.always, np.sqrt(slab.variance))[1])
-        self.signs, self.marginal = np.where(z < 0, -1.0, 1.0), np.abs(z)
+        self.origin = self._find_origin()
+        _, diagonal = target.curvature([self.origin], selection.always, np.sqrt(slab.variance))
+        z = target.z_scores(self.origin, diagonal)
+        self.signs = np.where(z < 0, -1.0, 1.0)
+        self.marginal = np.abs(z)
         self.tuner = Tuner(selection, self.marginal)
-        self._learn_curvature([self.origin], slab.variance, 1.0)
-        self.ceilings: Array = 0.01 * selection.free * (not self.spike)
+        self.suspects: list[tuple[int, ...]] = []  # sets that seemed, at the last tuning, to matter only together
+        self._learn_curvature([self.origin], slab.variance)
+        self._plan_leaps([self.origin], acceptance=1.0)
+        self._scan_only(selection.free)
+
+    def _find_origin(self) -> Point:
+        """A point where ℓ is finite, from which every chain sets out. It does not depend on the seed."""
+        selection = self.selection
+        has_room = selection.largest > len(selection.always)
+        addable = np.flatnonzero(selection.free & has_room)
+        found = self.target.feasible(selection.always, addable, np.sqrt(self.slab.variance), np.random.default_rng(0))
+        return self._point(found.variables, found.values, self.target.intercept or 0.0, found.parameters)
 
     def _point(self, variables: Array, values: Array, intercept: float, parameters: Array) -> Point:
+        """With the intercept first, if the target has one."""
         if self.target.intercept is None:
             return Point(variables.astype(np.int64), values, parameters)
         return Point(np.append(self.p, variables), np.append(intercept, values), parameters)
 
-    def _learn_curvature(self, points: list[Point], variance: float, acceptance: float) -> None:
-        priority = np.where(self.selection.free, self.tuner.pip, -1.0)
-        likely = np.argsort(-priority, kind="stable")[: min(self.target.most_dense, self.selection.free.sum())]
-        likely = np.append(self.selection.always, likely)
+    def start(self, index: int, rng: Rng) -> Walker:
+        callee, connection = self.target.connect()
+        chain = self._new_chain(callee)
+        leaper = gaussian.new_chain(self.selection, 0.0, lambda room: Held.empty(room, 0), chain.tally)
+        seek = dispersed_start(index, self.selection, self.marginal, self.marginal, rng)
+        held = self.origin.variables
+        start = loops.Start(saved=len(held), seek=seek[~np.isin(seek, held)])
+        return Walker(chain, leaper, connection, rng, start, points=[])
+
+    def _new_chain(self, callee: Callee) -> Chain:
+        """A chain whose saved point is the origin."""
+        variables, values, parameters = self.origin
+        capacity = capacity_for(self.selection) + self.model.intercept
+        rows = callee.columns.n
+        chain = Chain(
+            state=np.zeros(1, STATE),
+            callee=callee,
+            factor=new_factor(self.p + 1, capacity),
+            held=Held.empty(capacity, rows),
+            vectors=np.zeros((PACKED_GRADIENT + 1, capacity + 1)),
+            rows=np.zeros((3, rows)),
+            indices=np.zeros((2, capacity + 1), dtype=np.int64),
+            tally=self.tuner.new_tally(),
+            parameters=np.full((STRIDE + 1, len(parameters)), _FIRST_STRIDE),
+        )
+        chain.indices[1, : len(variables)] = variables
+        chain.vectors[SAVED, : len(values)] = values
+        chain.parameters[CURRENT] = np.log(parameters)
+        chain.state["variance"] = self.slab.variance
+        chain.state["step"] = _FIRST_STEP
+        return chain
+
+    def advance(self, walker: Walker, plan: Plan) -> Batch:
+        state = walker.chain.state
+        scalars = 2 + len(self.origin.parameters)  # the intercept and v come first
+        tape = new_tape(plan, self.p, len(walker.chain.factor.active), scalars)
+        state["evaluations"] = 0
+        pip, steps = self._run(walker, plan, tape)
+        error = self.target.failure(walker.connection)
+        if error is not None:
+            raise error
+        walker.start = loops.Start(saved=-1, seek=walker.start.seek[:0])
+        steps += state["evaluations"][0] * self._evaluation_cost(float(tape.sizes.mean()))
+        batch = tape.batch(pip, steps)
+        walker.points = self._latest_points(batch.draws)
+        return batch
+
+    def _run(self, walker: Walker, plan: Plan, tape: Tape) -> tuple[Array, float]:
+        """One batch's inclusion probabilities, and its cost in steps, the evaluations of ℓ aside."""
+        proposals = self.tuner.proposals
+        scans = math.ceil(self.p / plan.iterations)  # so that a batch reaches every variable
+        if self.exact_share == 1:
+            scans = max(proposals.offers // _OFFERS_A_SCAN, scans)
+        sweep = loops.Sweep(proposals, scans, self.ceilings, self.signs, self.spike, self.quadratic, self.exact_share)
+        loops.advance(self.model, walker.chain, walker.leaper, sweep, walker.start, plan, tape, walker.rng)
+        tape.totals[PROMISE] /= np.maximum(tape.totals[VISITS], 1)
+        pip = tape.inclusion(plan.iterations)
+        pip[self.selection.always] = 1
+        scanning = scans * (1 + self.target.rows / 500)  # each reads a column
+        leaping = self.quadratic.steps * step_cost(tape.sizes.mean())
+        return pip, plan.iterations * (scanning + leaping)
+
+    def _evaluation_cost(self, size: float) -> float:
+        """Roughly, in steps: ℓ and the predictor, which grows with the model's ``size``, and the factor's update."""
+        return self.target.cost * (0.6 + size / 25) + (size / 15) ** 2
+
+    def _latest_points(self, draws: Ragged) -> list[Point]:
+        """A batch's last draws, around which the next tuning finds the curvature."""
+        count = _POINTS if self.target.rows < _MANY_ROWS else 1
+        ends = np.cumsum(draws.sizes)
+        points = []
+        for end, size, scalars in zip(ends[-count:], draws.sizes[-count:], draws.scalars[-count:], strict=True):
+            entries = slice(end - size, end)
+            points.append(self._point(draws.indices[entries], draws.values[entries], scalars[0], scalars[2:]))
+        return points
+
+    def tune(self, chains: list[Walker], lesson: Lesson) -> None:
+        tuner = self.tuner
+        scout = chains[tuner.rounds % len(chains)]  # the chains take turns
+        self.suspects = []
+        if tuner.wants_suspects and not self.spike:
+            open_to_add = self.selection.free & (scout.chain.factor.position[:-1] < 0)
+            self.suspects = self.target.hidden_groups(scout.points[-1], self.model.curvature.diagonal, open_to_add)
+        if lesson.errors is not None and self.exact_share < 1:
+            tuner.attend(lesson.errors, self._correlation)
+        accepted = collect_tallies([walker.chain.tally for walker in chains])
+        tuner.update(lesson, accepted, lambda chosen: self._correlation(chosen, chosen), self.suspects)
+        tuner.pip[tuner.proposals.set_members] += _SET_BONUS
+        points = [point for walker in chains for point in walker.points]
+        self._learn_curvature(points, scout.chain.state["variance"][0])
+        self._plan_leaps(points, _collect_acceptance(chains))
+        self._scan_only(self.selection.free & (tuner.recent < _RARE))
+
+    def _learn_curvature(self, points: list[Point], variance: float) -> None:
+        """Set ``model``, with ℓ's curvature around the points: dense for the likeliest variables, else diagonal."""
+        selection = self.selection
+        priority = np.where(selection.free, self.tuner.pip, -1.0)
+        count = min(self.target.most_dense, selection.free.sum())
+        likely = np.append(selection.always, np.argsort(-priority, kind="stable")[:count])
         block, diagonal = self.target.curvature(points, likely, np.sqrt(variance))
         slot = np.full(self.p + 1, -1)
         slot[np.append(likely, self.p)] = np.arange(len(likely) + 1)
         self.model = Model(
             Curvature(slot, block, diagonal),
-            self.selection,
+            selection,
             self.slab,
-            int(self.target.intercept is not None),
-            len(self.target.parameter_names),
+            intercept=int(self.target.intercept is not None),
+            parameters=len(self.target.parameter_names),
         )
-        rows, rounds, offers = self.target.rows, self.tuner.rounds, self.tuner.proposals.offers
-        self.quadratic, self.exact_share = expansion.absent(self.model), 1.0
-        if not self.spike and expansion.is_worthwhile(rows, self.p, len(likely)) and (acceptance > 0.02 or rounds < 3):
-            steps = int(min(max(self.target.cost, offers * (1 + min(self.p / 1000, 2))), 8 * offers))
-            self.quadratic = expansion.expand(self.model, points, self.target.slopes(points), steps, rounds == 0)
-            self.exact_share = expansion.exact_share(rounds, rows, acceptance)
 
-    def _correlation(self, rows: Array, columns: Array | None = None) -> Array:
-        """By the stand-in curvature."""
-        (slot, block, _), columns = self.model.curvature, rows if columns is None else columns
-        left, right = (
-            (slot[own] >= 0) / np.sqrt(np.abs(block.diagonal()[slot[own]]) + 1e-300) for own in (rows, columns)
-        )
-        return np.where(rows[:, None] == columns, 1, block[np.ix_(slot[rows], slot[columns])] * left[:, None] * right)
+    def _plan_leaps(self, points: list[Point], acceptance: float) -> None:
+        """Set ``quadratic`` and ``exact_share`` for the present ``model``, given how often leaps have landed."""
+        rounds = self.tuner.rounds
+        likely = len(self.model.curvature.block) - 1
+        has_hope = acceptance > _LEAST_ACCEPTANCE or rounds < _TRIAL_ROUNDS
+        if self.spike or not has_hope or not expansion.is_worthwhile(self.target.rows, self.p, likely):
+            self.quadratic = expansion.absent(self.model)
+            self.exact_share = 1.0
+            return
+        # A leap takes an iteration's offers, or up to three times as many at large p. It goes on while its steps cost
+        # less than the evaluation of ℓ that ends it.
+        offers = self.tuner.proposals.offers
+        shortest = offers * (1 + min(self.p / 1000, 2))
+        steps = int(min(max(self.target.cost, shortest), _LONGEST_LEAP * offers))
+        greedy = rounds == 0
+        self.quadratic = expansion.expand(self.model, points, self.target.slopes(points), steps, greedy)
+        self.exact_share = expansion.exact_share(rounds, self.target.rows, acceptance)
 
-    def start(self, index: int, rng: Rng) -> Walker:
-        callee, connection = self.target.connect()
-        capacity = min(self.selection.largest, len(self.selection.always) + CAPACITY) + self.model.intercept
-        n, room = callee.columns.n, capacity + 1
-        chain = Chain(
-            np.zeros(1, STATE),
-            callee,
-            new_factor(self.p + 1, capacity),
-            Held.empty(capacity, n),
-            np.zeros((PACKED_GRADIENT + 1, room)),
-            np.zeros((3, n)),
-            np.zeros((2, room), dtype=np.int64),
-            self.tuner.new_tally(),
-            np.full((STRIDE + 1, len(self.origin.parameters)), 0.3),
-        )
-        variables, values, parameters = self.origin
-        chain.indices[1, : len(variables)], chain.vectors[SAVED, : len(values)] = variables, values
-        chain.state["variance"], chain.state["step"] = self.slab.variance, 0.7
-        chain.parameters[CURRENT] = np.log(parameters)
-        seek = dispersed_start(index, self.selection, self.marginal, self.marginal, rng)
-        leaper = gaussian.new_chain(self.selection, 0.0, lambda room: Held.empty(room, 0), chain.tally)
-        start = loops.Start(len(variables), seek[~np.isin(seek, variables)])
-        return Walker(chain, leaper, connection, rng, start, [])
+    def _scan_only(self, chosen: Array) -> None:
+        """Put these variables in the scan, and no others. The paper's algorithm has no scan."""
+        self.ceilings = np.zeros(self.p)
+        if not self.spike:
+            self.ceilings[chosen] = _CEILING
 
-    def _run(self, chain: Walker, plan: Plan, tape: Tape) -> tuple[Array, float]:
-        """One batch's inclusion probabilities, and its cost in steps, the evaluations of ℓ aside."""
-        proposals, iterations = self.tuner.proposals, plan.draws * plan.thin
-        scans = max(proposals.offers // 8 * (self.exact_share == 1), -(-self.p // iterations))  # all in one batch
-        sweep = loops.Sweep(proposals, scans, self.ceilings, self.signs, self.spike, self.quadratic, self.exact_share)
-        loops.advance(self.model, chain.chain, chain.leaper, sweep, chain.start, plan, tape, chain.rng)
-        tape.totals[PROMISE] /= np.maximum(tape.totals[VISITS], 1)
-        pip = tape.inclusion(iterations)
-        pip[self.selection.always] = 1
-        leaping = self.quadratic.steps * (1 + (tape.sizes.mean() / DEAR_SIZE) ** 2)
-        return pip, iterations * (scans * (1 + self.target.rows / 500) + leaping)
-
-    def advance(self, chain: Walker, plan: Plan) -> Batch:
-        state = chain.chain.state
-        tape = new_tape(plan, self.p, len(chain.chain.factor.active), 2 + len(self.origin.parameters))
-        state["evaluations"] = 0
-        pip, steps = self._run(chain, plan, tape)
-        if (error := self.target.failure(chain.connection)) is not None:
-            raise error
-        chain.start, size = loops.Start(-1, chain.start.seek[:0]), float(tape.sizes.mean())
-        steps += state["evaluations"][0] * (self.target.cost * (0.6 + size / 25) + (size / 15) ** 2)
-        batch, last = tape.batch(pip, steps), -_POINTS if self.target.rows < 20_000 else -1
-        draws, ends = batch.draws, np.cumsum(batch.draws.sizes)
-        chain.points = [
-            self._point(draws.indices[end - size : end], draws.values[end - size : end], own[0], own[2:])
-            for end, size, own in zip(ends[last:], draws.sizes[last:], draws.scalars[last:], strict=True)
-        ]
-        return batch
-
-    def tune(self, chains: list[Walker], lesson: Lesson) -> None:
-        self.suspects, walker = [], chains[self.tuner.rounds % len(chains)]
-        if self.tuner.rounds in (1, 2) and not self.spike:
-            open_to_add = self.selection.free & (walker.chain.factor.position[:-1] < 0)
-            self.suspects = self.target.hidden_groups(walker.points[-1], self.model.curvature.diagonal, open_to_add)
-        if lesson.errors is not None and self.exact_share < 1:
-            self.tuner.attend(lesson.errors, self._correlation)
-        self.tuner.update(
-            lesson, collect_tallies([own.chain.tally for own in chains]), self._correlation, self.suspects
-        )
-        self.tuner.pip[self.tuner.proposals.set_members] += 0.01  # a jump needs its members in the dense block
-        acceptance = min(own.chain.state["landed"][0] / max(own.chain.state["leaps"][0], 1) for own in chains)
-        acceptance = np.nan_to_num(acceptance)
-        for own in chains:
-            own.chain.state["landed"] = own.chain.state["leaps"] = 0
-        points = [point for own in chains for point in own.points]
-        self._learn_curvature(points, walker.chain.state["variance"][0], acceptance)
-        self.ceilings = 0.01 * (self.selection.free & (self.tuner.recent < 0.02)) * (not self.spike)
+    def _correlation(self, rows: Array, columns: Array) -> Array:
+        """Between two lists of variables, by the stand-in curvature. Outside its dense block there is none."""
+        slot, block, _ = self.model.curvature
+        gain = np.where(slot >= 0, 1 / np.sqrt(np.abs(block.diagonal()[slot]) + 1e-300), 0.0)
+        correlation = block[np.ix_(slot[rows], slot[columns])] * gain[rows, None] * gain[columns]
+        return np.where(rows[:, None] == columns, 1, correlation)
 
     def doubts(self, chains: list[Walker]) -> list[str]:
-        return capacity_doubts([own.chain.factor for own in chains], self.selection.largest + self.model.intercept)
+        largest = self.selection.largest + self.model.intercept
+        return capacity_doubts([walker.chain.factor for walker in chains], largest)
+
+
+def _collect_acceptance(chains: list[Walker]) -> float:
+    """The share of its leaps that landed, in the chain where that is least. It clears the counts."""
+    shares = []
+    for walker in chains:
+        state = walker.chain.state
+        shares.append(state["landed"][0] / max(state["leaps"][0], 1))
+        state["landed"] = 0
+        state["leaps"] = 0
+    return np.nan_to_num(min(shares))

@@ -13,8 +13,10 @@ from ...runtime.compiled import Array, Rng, dot, inline, kernel
 from .. import factor
 from ..factor import CROSS, VARIANCE, capacity_doubts
 from ..protocol import OCCUPIED, Batch, Lesson, Plan, Tape, end_draw, new_tape, write_entry
-from .sampler import above
+from ..record import above
 from .state import Chain, Model, add, draw_parameters, draw_variance, free_size, is_collinear, new_chain, set_variance
+
+_WORTH_A_ROW = 0.05  # a variable this probable has its Gram row cached, which changes only the speed
 
 
 @inline
@@ -84,27 +86,31 @@ class PaperLinearSampler:
     """Every chain starts from the lasso's support, as in the paper."""
 
     scalar_names: tuple[str, ...] = ("noise_variance", "slab_variance")
-    thin, runs_ahead = 1, False
+    thin = 1
+    runs_ahead = False
 
     def __init__(self, problem: LinearProblem) -> None:
-        self.problem, self.p = problem, problem.design.p
+        self.problem = problem
+        self.p = problem.design.p
         self.support = lasso(problem).support
         problem.design.keep_rows(self.support)
 
     def start(self, index: int, rng: Rng) -> tuple[Chain, Rng]:
         problem = self.problem
-        chain = new_chain(problem.selection, problem.response.yty, problem.design.held, np.zeros(0, dtype=np.int64))
-        _enter(Model.of(self.problem), chain, self.support)
+        no_jumps = np.zeros(0, dtype=np.int64)
+        chain = new_chain(problem.selection, problem.response.yty, problem.design.held, no_jumps)
+        _enter(Model.of(problem), chain, self.support)
         return chain, rng
 
-    def advance(self, chain: tuple[Chain, Rng], plan: Plan) -> Batch:
-        state, rng = chain
-        tape = new_tape(plan, self.p, len(state.theta), 2)
-        steps = _advance(Model.of(self.problem), state, self.problem.spike_precision, np.empty(self.p), plan, tape, rng)
-        return tape.batch(tape.inclusion(plan.draws * plan.thin), steps)
+    def advance(self, walker: tuple[Chain, Rng], plan: Plan) -> Batch:
+        chain, rng = walker
+        tape = new_tape(plan, self.p, len(chain.theta), len(self.scalar_names))
+        theta = np.empty(self.p)  # room for every coefficient, those in the spike too
+        steps = _advance(Model.of(self.problem), chain, self.problem.spike_precision, theta, plan, tape, rng)
+        return tape.batch(tape.inclusion(plan.iterations), steps)
 
     def tune(self, chains: list[tuple[Chain, Rng]], lesson: Lesson) -> None:
-        self.problem.design.keep_rows(above(lesson.pip.mean(axis=0), 0.05))
+        self.problem.design.keep_rows(above(lesson.pip.mean(axis=0), _WORTH_A_ROW))
 
     def doubts(self, chains: list[tuple[Chain, Rng]]) -> list[str]:
         return capacity_doubts([chain.factor for chain, _ in chains], self.problem.selection.largest)

@@ -17,7 +17,7 @@ from ...runtime.compiled import Array, Rng, dot, inline, inner
 from ...runtime.lanes import aligned_zeros, padded
 from ...runtime.references import by_reference
 from .. import factor
-from ..factor import CAPACITY, CROSS, MEAN, PROJECTED, VARIANCE, Factor, new_factor
+from ..factor import CROSS, MEAN, PROJECTED, VARIANCE, Factor, capacity_for, new_factor
 
 STATE = np.dtype(
     [(name, "f8") for name in ("variance", "noise", "shrinkage", "log_width", "yty", "all_drops")]
@@ -49,16 +49,17 @@ class Chain(NamedTuple):
 
 
 def new_chain(selection: Selection, yty: float, held: Callable[[int], Held], tally: Array) -> Chain:
-    """``held`` makes room for a given number of columns."""
-    capacity, state = min(selection.largest, len(selection.always) + CAPACITY), np.zeros(1, STATE)
+    """A chain at the empty model. ``held`` makes room for a given number of columns."""
+    capacity = capacity_for(selection)
+    state = np.zeros(1, STATE)
     state["yty"] = yty
     return Chain(
-        state,
-        new_factor(len(selection.free), capacity),
-        held(capacity),
-        np.zeros(capacity + 1),
-        aligned_zeros(3, padded(capacity + 1)),
-        tally,
+        state=state,
+        factor=new_factor(len(selection.free), capacity),
+        held=held(capacity),
+        theta=np.zeros(capacity + 1),
+        prices=aligned_zeros(3, padded(capacity + 1)),
+        tally=tally,
     )
 
 

@@ -27,31 +27,33 @@ _SUMS, _PRIOR, _OWN, _SCHUR, _RESIDUAL, _RATIO, _DETERMINANT = range(7)  # rows 
 
 @by_reference
 class Survey(NamedTuple):
+    """What to survey, and one chain's room to do it in."""
+
     variables: Array  # those surveyed, whose Gram rows are cached
     place: Array  # (p,) each variable's among them, or −1
     every: int  # iterations
     kappa: float  # any value is valid; one far above what chance effects add to T gives the least variance
-    rows: Array  # the fields of a chain's ``Room``
-    projected: Array
-    lanes: Array
-
-
-class Room(NamedTuple):
     rows: Array  # the rows named above, by surveyed variable
     projected: Array  # R' times the variables' Gram columns, by position
     lanes: Array  # eight of those columns
 
-    @classmethod
-    def of(cls, variables: int, capacity: int) -> "Room":
-        width = padded(variables)
-        return cls(aligned_zeros(_DETERMINANT + 1, width), np.empty((capacity, width)), np.empty((capacity, WIDTH)))
+    def with_room(self, capacity: int) -> "Survey":
+        """The same, with room for its variables in models of up to ``capacity``. The room doubles, to grow seldom."""
+        if self.rows.shape[1] >= len(self.variables):
+            return self
+        width = padded(2 * len(self.variables))
+        return self._replace(
+            rows=aligned_zeros(_DETERMINANT + 1, width),
+            projected=np.empty((capacity, width)),
+            lanes=np.empty((capacity, WIDTH)),
+        )
 
 
-NO_ROOM = Room(*np.empty((3, 0, 0)))
+NO_SURVEY = Survey(np.empty(0, np.int64), np.empty(0, np.int64), 1, 0.0, *np.empty((3, 0, 0)))
 
 
 def cost(size: float, bases: float) -> float:
-    """Of surveying one variable once, in steps."""
+    """Roughly, of surveying one variable once, in steps: a projection on the model, and a ratio for each base."""
     return (size * (size + bases + 30) + 200 * bases) / 6000
 
 

@@ -11,8 +11,10 @@ from scipy import special
 from ...runtime.compiled import Array, Rng, dot, expit, inline, inner
 from .state import ALIKE, OWN, PRODUCT, SCORE_PRODUCTS, VARIANCE, Chain, Model
 
-FREE_SHAPE, FREE_RATE = 0.5, 0.05
-_SHAPE, _RATE, _NORMALIZER, _CONSTANT = range(4)
+# The free kind's a and ra: the weight of one observation, at a tenth of the typical variance.
+FREE_SHAPE = 0.5
+FREE_RATE = 0.05
+_SHAPE, _RATE, _NORMALIZER, _CONSTANT = range(4)  # columns of Model.kinds
 _FLOOR = 1e-6  # of a column's variance; copies of a column would drive their noise to zero
 
 
@@ -20,7 +22,8 @@ def kinds(dof: float, components: int) -> Array:
     """For the free kind and the alike: a, ra, the prior's log constant, and the marginal likelihood's by the number of
     loadings.
     """
-    shapes, rates = np.array([[FREE_SHAPE], [dof]]), np.array([[FREE_RATE], [dof]])
+    shapes = np.array([[FREE_SHAPE], [dof]])
+    rates = np.array([[FREE_RATE], [dof]])
     constants = shapes * np.log(rates) - special.gammaln(shapes)
     gained = special.gammaln(shapes + (dof + np.arange(components + 1)) / 2)
     return np.hstack([shapes, rates, constants, constants + gained])

@@ -1,4 +1,10 @@
-"""The sampler for the spiked covariance model. To the driver, loading (j, k) is variable j·K + k."""
+"""The sampler for the spiked covariance model. To the driver, loading (j, k) is variable j·K + k.
+
+The numbers here choose the starts and share out the work, and any values would leave the posterior as it is. They are
+rules of thumb, whose effect the ``pca`` benchmark and validation/checks/components.py measure.
+"""
+
+import math
 
 import numpy as np
 
@@ -11,25 +17,47 @@ from .noise import kinds
 from .rotation import Likely
 from .state import ALIKE, OWN, STATE, SUM, VARIANCE, Chain, Model
 
-_STRICTNESS = (1.0, 1.5)  # of the first chains' starts; later ones are random, and rotated
+_STRICTNESS = (1.0, 1.5)  # of the first chains' starts
+_RANDOM_STRICTNESS = (0.5, 2)  # the range for the later ones, which are also rotated
+_LEAST_NOISE = 0.2  # of a column's variance, what a start leaves to its own noise
+_ALIKE_SPREAD = 4  # over √dof: a log variance this near the median starts as alike. Its standard error is √(2/dof).
+
 #: Components that share their variables have rival rotations, which a chain reaches once in some hundreds of
 #: iterations. The shortest run could miss one and look converged, so each iteration then stands for 4 to 32,
 #: as many as visit about this many variables.
 _VISITS = 1000
+_REPEATS = (4, 32)
+
+_OFTEN = (0.002, 0.02)  # every iteration visits the variables more probable than 10/p, kept within these bounds
+_REFERENCE_MEMORY = 0.2  # the weight of the old reference in the new, which holds an empty component's place
 
 
 def _unit_columns(theta: Array) -> Array:
     return np.ascontiguousarray(theta / np.maximum(np.linalg.norm(theta, axis=0), 1e-300))
 
 
+def _repeats_for(pip: Array) -> int:
+    """How many iterations each is to stand for, given the (p, K) probabilities. See ``_VISITS``."""
+    memberships = (pip > 0.5).sum(axis=1)
+    members = (memberships > 0).sum()
+    shared = (memberships > 1).sum()
+    if shared <= members / 4:
+        return 1
+    return int(np.clip(_VISITS / members, *_REPEATS))
+
+
 class SpikedSampler:
     scalar_names: tuple[str, ...] = ("noise_variance",)
-    thin, runs_ahead = 1, False
+    thin = 1
+    runs_ahead = False
 
     def __init__(self, data: SpikedData, selection: Selection, slab: Slab, noise: float | None) -> None:
-        """If the data have ``units``, each column has a noise variance of its own."""
-        design, separate = data.design, data.units is not None
-        self.data, self.p = data, design.p * data.components
+        """``noise`` is the variance, if it is known. If the data have ``units``, each column has one of its own."""
+        design = data.design
+        self.data = data
+        self.p = design.p * data.components
+        if not noise:  # beside the columns' own variances the shared factor is 1; otherwise 0 has it learned
+            noise = 0.0 if data.units is None else 1.0
         self.model = Model(
             columns=design.columns,
             diagonal=design.diagonal,
@@ -37,7 +65,7 @@ class SpikedSampler:
             dof=float(data.dof),
             variables=int(design.usable.sum()),
             centred=data.centred,
-            noise=float(noise or separate),
+            noise=float(noise),
             selection=selection,
             cap=selection.largest,
             slab=slab,
@@ -46,10 +74,10 @@ class SpikedSampler:
         )
         first = data.sparse_start().T
         self._visit_often(first.any(axis=1))
-        self._sums: list[Array] = []  # of each chain's own noise variances
-        self._drawn: list[int] = []  # by batch; chains on several threads append to it
+        self._chains: list[Chain] = []
         self._repeats = 1
-        # A component that the start did not find is matched to a principal component, which fixes its sign.
+        # Every draw's components are ordered and signed to match the reference. One that the start did not find is
+        # matched to a principal component, which fixes its sign.
         self.reference = _unit_columns(np.where(first.any(axis=0), first, design.cross(data.scores).T))
 
     def _visit_often(self, mask: Array) -> None:
@@ -57,19 +85,38 @@ class SpikedSampler:
         self.likely = Likely(np.flatnonzero(mask), mask)
 
     def noise_variances(self) -> Array:
-        """Each column's posterior mean, in the user's units."""
-        means = np.sum(self._sums, axis=0) * self.model.units * self.data.design.usable
-        return means / (sum(self._drawn) or np.nan)
+        """Each column's posterior mean, in the user's units. NaN if the run ended during warm-up."""
+        sums = np.sum([chain.noises[SUM] for chain in self._chains], axis=0)
+        drawn = sum(chain.state["drawn"][0] for chain in self._chains)
+        return sums * self.model.units * self.data.design.usable / (drawn or np.nan)
 
     def start(self, index: int, rng: Rng) -> tuple[Chain, Rng]:
-        data, count, rows = self.data, self.data.components, self.data.design.rows
-        strictness = _STRICTNESS[index] if index < len(_STRICTNESS) else rng.uniform(0.5, 2)
+        chain = self._new_chain(self._first_loadings(index, rng))
+        if self.data.units is not None:
+            self._start_noises(chain)
+        chain.each[VARIANCE] = self._first_variances(chain)
+        self._chains.append(chain)
+        return chain, rng
+
+    def _first_loadings(self, index: int, rng: Rng) -> Array:
+        """(p, K), from a sparse fit whose strictness differs between the chains."""
+        data = self.data
+        is_random = index >= len(_STRICTNESS)
+        strictness = rng.uniform(*_RANDOM_STRICTNESS) if is_random else _STRICTNESS[index]
         if data.units is not None:  # no column joins for its variance, so an empty component is slow to fill
             strictness = 0.6 + 0.2 * strictness
         theta = np.ascontiguousarray(data.sparse_start(strictness, rng if index else None).T)
-        if index >= len(_STRICTNESS):  # every rotation fits as well; only the prior prefers one, and perhaps several
-            theta = theta @ np.linalg.qr(rng.standard_normal((count, count)))[0]
-        np.put_along_axis(theta, np.argsort(-np.abs(theta), axis=0)[self.model.selection.largest :], 0, axis=0)
+        if is_random:  # every rotation fits as well; only the prior prefers one, and perhaps several
+            rotation, _ = np.linalg.qr(rng.standard_normal((data.components, data.components)))
+            theta = theta @ rotation
+        beyond_cap = np.argsort(-np.abs(theta), axis=0)[self.model.selection.largest :]
+        np.put_along_axis(theta, beyond_cap, 0, axis=0)
+        return theta
+
+    def _new_chain(self, theta: Array) -> Chain:
+        """At these loadings, with the same noise in every column."""
+        p, count = theta.shape
+        rows = self.data.design.rows
         present = theta.any(axis=1)
         chain = Chain(
             state=np.zeros(1, STATE),
@@ -80,44 +127,58 @@ class SpikedSampler:
             projected=np.zeros((count, rows)),
             squares=np.zeros((4, count, count)),
             each=np.zeros((4, count)),
-            noises=np.zeros((3, len(theta))),
+            noises=np.zeros((3, p)),
             column=np.zeros(rows),
-            pair=np.zeros((4, len(theta) * (count > 1))),
+            pair=np.zeros((4, p if count > 1 else 0)),
             turns=np.zeros((2, 12)),
         )
-        chain.state["noise"], chain.state["listed"] = self.model.noise or data.noise, present.sum()
+        chain.state["noise"] = self.model.noise or self.data.noise
+        chain.state["listed"] = present.sum()
         chain.noises[OWN] = 1
-        if data.units is not None:
-            whole = np.where(data.design.usable, data.design.diagonal / data.dof, 1)
-            chain.noises[OWN] = own = np.maximum(whole - (theta**2).sum(axis=1), 0.2 * whole)
-            logs = np.log(own * data.units)
-            chain.noises[ALIKE] = np.abs(logs - np.median(logs[data.design.usable])) < 4 / np.sqrt(data.dof)
-            self._sums.append(chain.noises[SUM])
-        squares = theta**2 / chain.noises[OWN, :, None] / chain.state["noise"]
-        typical = squares.sum(axis=0) / np.maximum((theta != 0).sum(axis=0), 1)
-        chain.each[VARIANCE] = np.maximum(typical * self.model.slab.learned, self.model.slab.variance)
-        return chain, rng
+        return chain
 
-    def advance(self, chain: tuple[Chain, Rng], plan: Plan) -> Batch:
-        plan = plan._replace(thin=plan.thin * (1 if plan.warming else self._repeats))
-        (state, rng), iterations, design = chain, plan.draws * plan.thin, self.data.design
-        scans = max(-(-design.p // iterations), min(design.p // 16, 32))
-        tape = new_tape(plan, self.p, min(self.model.selection.largest, design.p) * self.data.components, 1)
-        reads = loop.advance(self.model, state, self.likely, self.reference, plan, scans, tape, rng)
-        self._drawn.append(0 if plan.warming else int(tape.counts[0]))
-        return tape.batch(
-            tape.inclusion(iterations), reads * min(1 + design.rows * (self.data.components + 3) / 1000, 20)
-        )
+    def _start_noises(self, chain: Chain) -> None:
+        """Give each column the variance that the chain's loadings leave, and the kind that this suggests."""
+        design = self.data.design
+        whole = np.where(design.usable, design.diagonal / self.data.dof, 1)
+        left = np.maximum(whole - (chain.theta**2).sum(axis=1), _LEAST_NOISE * whole)
+        logs = np.log(left * self.model.units)
+        chain.noises[OWN] = left
+        chain.noises[ALIKE] = np.abs(logs - np.median(logs[design.usable])) < _ALIKE_SPREAD / np.sqrt(self.data.dof)
+
+    def _first_variances(self, chain: Chain) -> Array | float:
+        """Each component's slab variance. A learned one starts wide enough for the chain's loadings."""
+        slab = self.model.slab
+        if not slab.learned:
+            return slab.variance
+        squares = chain.theta**2 / chain.noises[OWN, :, None] / chain.state["noise"]
+        sizes = (chain.theta != 0).sum(axis=0)
+        return np.maximum(squares.sum(axis=0) / np.maximum(sizes, 1), slab.variance)
+
+    def advance(self, walker: tuple[Chain, Rng], plan: Plan) -> Batch:
+        chain, rng = walker
+        design = self.data.design
+        count = self.data.components
+        if not plan.warming:
+            plan = plan._replace(thin=plan.thin * self._repeats)
+        # A batch scans every column, and an iteration a sixteenth of them if those are few.
+        scans = max(math.ceil(design.p / plan.iterations), min(design.p // 16, 32))
+        capacity = min(self.model.selection.largest, design.p) * count
+        tape = new_tape(plan, self.p, capacity, len(self.scalar_names))
+        reads = loop.advance(self.model, chain, self.likely, self.reference, plan, scans, tape, rng)
+        if not plan.warming:
+            chain.state["drawn"] += tape.counts[0]
+        steps_a_read = min(1 + design.rows * (count + 3) / 1000, 20)  # capped, so that long columns get a full run
+        return tape.batch(tape.inclusion(plan.iterations), reads * steps_a_read)
 
     def tune(self, chains: list[tuple[Chain, Rng]], lesson: Lesson) -> None:
         pip = lesson.pip.mean(axis=0).reshape(-1, self.data.components)
-        highest, memberships = pip.max(axis=1), (pip > 0.5).sum(axis=1)
         if lesson.errors is None:  # in warm-up
-            members, shared = (memberships > 0).sum(), (memberships > 1).sum()
-            self._repeats = int(np.clip(_VISITS / members, 4, 32)) if 4 * shared > members else 1
-        self._visit_often(highest > min(0.02, max(0.002, 10 / len(highest))))
+            self._repeats = _repeats_for(pip)
+        least = min(max(10 / len(pip), _OFTEN[0]), _OFTEN[1])
+        self._visit_often(pip.max(axis=1) > least)
         mean = np.mean([_unit_columns(chain.theta) for chain, _ in chains], axis=0)
-        self.reference = _unit_columns(mean + 0.2 * self.reference)
+        self.reference = _unit_columns(mean + _REFERENCE_MEMORY * self.reference)
 
     def doubts(self, chains: list[tuple[Chain, Rng]]) -> list[str]:
         return []

@@ -13,9 +13,11 @@ from ...runtime.columns import Columns
 from ...runtime.compiled import Array, inline
 from ...runtime.references import by_reference
 
+# ``typical`` is the s of ``noise``, whose log is kept because every column's update reads it.
+# ``drawn`` counts the draws that are summed in Chain.noises[SUM].
 STATE = np.dtype(
     [(name, "f8") for name in ("noise", "mean_noise", "typical", "log_typical")]
-    + [(name, "i8") for name in ("listed", "cursor", "noise_cursor")],
+    + [(name, "i8") for name in ("listed", "cursor", "noise_cursor", "drawn")],
     align=True,
 )
 PRECISION, ROOT, SCORE_PRODUCTS, MATCH = range(4)  # of Chain.squares

@@ -5,7 +5,7 @@ A change drops its columns from last to first and adds the new ones from first t
 steps' r.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from ...core.priors import Slab
 from ...core.terms import Grouped, Terms
 from ...runtime.compiled import Array, Rng, expit, inline, inner, kernel
 from ...runtime.references import by_reference
-from ..factor import DEAR_SIZE
+from ..factor import step_cost
 from ..general.leaps import Quadratic, land, take_off
 from ..general.loops import Start, update_after_leap, write_draw
 from ..general.rows import RowTarget
@@ -24,12 +24,18 @@ from ..general.state import Chain, Model, restore, save
 from ..general.updates import update_continuous
 from ..linear import state as gaussian
 from ..proposals import draw_below
-from ..protocol import OCCUPIED, Lesson, Plan, Tape
+from ..protocol import OCCUPIED, PROMISE, VISITED, VISITS, Lesson, Plan, Tape
 from . import linear
 from .moves import CHANGED, FAMILY, WORK, Schedule, Walk, count_visit, follow, is_due, is_in, judge, propose, undo
 from .tuning import PICKS, TermTuner, longest_period
 
-_MANY_ROWS = 5000
+# Rules of thumb that affect only speed. The ``terms`` benchmark measures their effect.
+_MANY_ROWS = 5000  # from here on ℓ is dear, and leaps land often
+_COUNTED = 0.02  # a term this probable is in often enough for a count to estimate its probability
+_LEAST_FLIP_SHARE = 0.25  # of the visits, while they are what estimates the probabilities
+# A leap makes so many iterations' moves, in proportion to the rows between these bounds.
+_FEWEST_REPEATS = 1.5
+_MOST_REPEATS = 4
 
 
 @by_reference
@@ -145,11 +151,14 @@ def _advance(
 
 @dataclass
 class _Walker(Walker):
-    walk: Any = None
+    walk: Walk = field(kw_only=True)
 
 
 class GeneralTermSampler(GeneralSampler):
-    """With many rows a visit is dear and leaps land often, so the likely terms' probabilities are counted instead."""
+    """With many rows a visit is dear and leaps land often, so the likely terms' probabilities are counted instead.
+
+    ``learner`` tunes the moves. The inherited ``tuner``, over columns, chooses the curvature's dense block.
+    """
 
     def __init__(self, target: RowTarget, selection: Grouped, slab: Slab) -> None:
         super().__init__(target, selection.flat, slab)
@@ -158,31 +167,36 @@ class GeneralTermSampler(GeneralSampler):
         self._plan_moves()
 
     def _plan_moves(self) -> None:
+        """Choose the terms to count, the schedule of moves on ℓ itself, and the length of a leap."""
         counting = self.exact_share < 1 and self.target.rows >= _MANY_ROWS
-        self.counted = (self.learner.tuner.recent > 0.02) & counting
-        self.schedule = self.learner.schedule(
-            self.exact_share, self.exact_share if counting else max(self.exact_share, 0.25)
-        )
-        if self.quadratic.steps:  # a leap makes an iteration's moves, or up to four times as many where ℓ is dear
-            repeats = min(max(self.target.rows / 5000, 1.5), 4)
+        self.counted = (self.learner.tuner.recent > _COUNTED) & counting
+        flip_share = self.exact_share if counting else max(self.exact_share, _LEAST_FLIP_SHARE)
+        self.schedule = self.learner.schedule(self.exact_share, flip_share)
+        if self.quadratic.steps:
+            repeats = min(max(self.target.rows / _MANY_ROWS, _FEWEST_REPEATS), _MOST_REPEATS)
             self.quadratic = self.quadratic._replace(steps=1 + int(repeats * len(self.schedule.picks) / PICKS))
 
     def start(self, index: int, rng: Rng) -> Walker:
-        walker, (walk, first) = super().start(index, rng), self.learner.start(index, rng)
-        walker.start = Start(walker.start.saved, first)
+        walker = super().start(index, rng)
+        walk, first_terms = self.learner.start(index, rng)
+        walker.start = Start(walker.start.saved, first_terms)
         return _Walker(**vars(walker), walk=walk)
 
     def _run(self, walker: Any, plan: Plan, tape: Tape) -> tuple[Array, float]:
-        terms, walk, iterations = self.terms, walker.walk, plan.draws * plan.thin
+        terms = self.terms
+        walk = walker.walk
         sweep = Sweep(terms, self.schedule, longest_period(plan), self.quadratic, self.exact_share)
-        tape, walk.counts[WORK] = tape._replace(totals=np.zeros((4, len(terms.sizes)))), 0
+        totals = np.zeros((PROMISE + 1, len(terms.sizes)))  # by term, where the caller's are by column
+        tape = tape._replace(totals=totals)
+        walk.counts[WORK] = 0
         _advance(self.model, walker.chain, walker.leaper, sweep, walk, walker.start, plan, tape, walker.rng)
-        visits, visited, occupied, _ = tape.totals
-        pip: Array = np.where(self.counted, occupied / iterations, visited / np.maximum(visits, 1))
+        by_count = totals[OCCUPIED] / plan.iterations
+        by_visits = totals[VISITED] / np.maximum(totals[VISITS], 1)
+        pip: Array = np.where(self.counted, by_count, by_visits)
         pip[terms.selection.always] = 1
-        return pip.repeat(terms.sizes), walk.counts[WORK] * (1 + (tape.sizes.mean() / DEAR_SIZE) ** 2)
+        return pip.repeat(terms.sizes), walk.counts[WORK] * step_cost(tape.sizes.mean())
 
     def tune(self, chains: list[Any], lesson: Lesson) -> None:
         super().tune(chains, lesson)
-        self.learner.update(lesson, [own.walk for own in chains], self.suspects)
+        self.learner.update(lesson, [walker.walk for walker in chains], self.suspects)
         self._plan_moves()

@@ -1,7 +1,6 @@
 """Terms in the Gaussian model. With θ and σ² integrated out, a change's odds are the product of its columns'."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,13 +8,15 @@ from ...core.linear_problem import LinearProblem
 from ...core.terms import Grouped, Terms
 from ...runtime.compiled import Array, Rng, inner, kernel
 from .. import factor
-from ..factor import DEAR_SIZE
+from ..factor import step_cost
+from ..linear.base import SCALARS, GaussianSampler, Walker
 from ..linear.loop import ENTRIES_A_STEP, end_iteration
-from ..linear.mixture import MixtureSampler
-from ..linear.sampler import LinearSampler, Walker, above
-from ..linear.state import Chain, Model, add, new_chain, odds_to_keep, set_variance
+from ..linear.mixture import OverMixture
+from ..linear.sampler import WORTH_A_ROW
+from ..linear.state import Chain, Model, add, odds_to_keep, set_variance
 from ..linear.switching import Mixture
 from ..protocol import Batch, Lesson, Plan, Tape, new_tape
+from ..record import above
 from .moves import CHANGED, FAMILY, WORK, Schedule, Walk, count_visit, is_due, is_in, judge, propose
 from .tuning import TermTuner, longest_period
 
@@ -85,11 +86,11 @@ def _advance(
 
 @dataclass
 class _Walker(Walker):
-    walk: Any = None
+    walk: Walk = field(kw_only=True)
 
 
-class LinearTermSampler(LinearSampler):
-    runs_ahead = False
+class LinearTermSampler(GaussianSampler):
+    """To the driver each column is a variable, and has its term's inclusion probability."""
 
     def __init__(self, problem: LinearProblem) -> None:
         assert isinstance(problem.selection, Grouped)
@@ -101,29 +102,38 @@ class LinearTermSampler(LinearSampler):
         self.schedule = self.learner.schedule()
 
     def start(self, index: int, rng: Rng) -> Walker:
-        problem, (walk, first) = self.problem, self.learner.start(index, rng)
-        chain = new_chain(problem.selection, problem.response.yty, problem.design.held, walk.tally)
-        chain.state["variance"] = self.first_variance(rng)
-        return _Walker(chain, rng, first, walk=walk)
+        walk, first_terms = self.learner.start(index, rng)
+        return _Walker(self._new_chain(walk.tally, rng), rng, first_terms, walk=walk)
 
-    def advance(self, walker: Any, plan: Plan) -> Batch:
-        terms, chain, walk, iterations = self.terms, walker.chain, walker.walk, plan.draws * plan.thin
-        tape, model = new_tape(plan, len(terms.sizes), len(chain.theta), 3), walker.model or Model.of(self.problem)
-        walk.counts[WORK], chain.held.work[0], longest = 0, 0, longest_period(plan)
+    def advance(self, walker: _Walker, plan: Plan) -> Batch:
+        terms = self.terms
+        chain = walker.chain
+        walk = walker.walk
+        tape = new_tape(plan, len(terms.sizes), len(chain.theta), SCALARS)
+        walk.counts[WORK] = 0
+        chain.held.work[0] = 0
+        model = self._model(walker)
+        longest = longest_period(plan)
         _advance(model, chain, terms, self.schedule, walk, self.mixture, walker.start, plan, longest, tape, walker.rng)
-        walker.start, pip, size = walker.start[:0], tape.inclusion(iterations), float(tape.sizes.mean())
+        walker.start = walker.start[:0]
+        pip = tape.inclusion(plan.iterations)
         pip[terms.selection.always] = 1
-        steps = (walk.counts[WORK] + iterations * (size + 1)) * (1 + (size / DEAR_SIZE) ** 2)
-        return tape.batch(pip.repeat(terms.sizes), steps + chain.held.work[0] / ENTRIES_A_STEP)
+        size = float(tape.sizes.mean())
+        moves = walk.counts[WORK] + plan.iterations * (size + 1)  # the columns flipped, and each iteration's draw of θ
+        steps = moves * step_cost(size) + chain.held.work[0] / ENTRIES_A_STEP
+        return tape.batch(pip.repeat(terms.sizes), steps)
 
-    def tune(self, chains: list[Any], lesson: Lesson) -> None:
-        rounds = self.learner.tuner.rounds
-        suspects = self._suspects(chains[rounds % len(chains)].chain) if rounds in (1, 2) else []
-        if (self.problem.design.gram.slot < 0).any():
-            self.problem.design.keep_rows(above(lesson.pip.mean(axis=0), 0.02))
-        self.learner.update(lesson, [own.walk for own in chains], suspects)
+    def tune(self, chains: list[_Walker], lesson: Lesson) -> None:
+        design = self.problem.design
+        tuner = self.learner.tuner
+        suspects = []
+        if tuner.wants_suspects:
+            suspects = self._suspects(chains[tuner.rounds % len(chains)].chain)
+        if (design.gram.slot < 0).any():
+            design.keep_rows(above(lesson.pip.mean(axis=0), WORTH_A_ROW))
+        self.learner.update(lesson, [walker.walk for walker in chains], suspects)
         self.schedule = self.learner.schedule()
 
 
-class MixtureTermSampler(MixtureSampler, LinearTermSampler):
+class MixtureTermSampler(OverMixture, LinearTermSampler):
     """The same, with the dependence between rows integrated over."""

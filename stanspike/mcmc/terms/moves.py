@@ -44,8 +44,9 @@ class Walk(NamedTuple):
 
     @classmethod
     def empty(cls, terms: int, tally: Array) -> "Walk":
+        """With none of so many ``terms`` inside."""
         inside, holds, change = np.zeros((3, terms), dtype=np.int64)
-        return cls(inside, holds, change, np.zeros(3, dtype=np.int64), tally)
+        return cls(inside, holds, change, counts=np.zeros(WORK + 1, dtype=np.int64), tally=tally)
 
 
 @inner

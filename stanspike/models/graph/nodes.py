@@ -14,7 +14,7 @@ from ...core.priors import Prior, Selection, resolve_selection
 from ...frames.dataset import Dataset
 from ...frames.labels import Name
 from ...likelihoods import find_family
-from ...mcmc.linear.sampler import joint_root
+from ...mcmc.linear.base import joint_root
 from ...runtime.checkpoint import Codec
 from ...runtime.compiled import Array
 from ...runtime.errors import listing

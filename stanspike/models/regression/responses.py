@@ -111,7 +111,7 @@ class Regression:
         scalars = posterior.draws.scalars
         slab_variance = np.median(scalars["slab_variance"] * scalars.get("noise_variance", 1))
         score, curvature = derivatives(predictor, columns)
-        if self.intercept or self.family.coupled:
+        if self.intercept or self.family.ignores_level:
             columns = np.vstack([ones, columns])
         whitened = design is not self.design
         weights = np.ones(design.rows) if whitened else self.weights

@@ -1,4 +1,8 @@
-"""The data for stan/glm.stan."""
+"""The data for stan/glm.stan.
+
+A program samples each coefficient about a centre and in units of a spread, both from the full model's mode. They
+change how well NUTS mixes and not the posterior, so rough ones serve.
+"""
 
 from typing import Any, NamedTuple
 
@@ -7,16 +11,30 @@ import scipy
 
 from ...core.design import Design
 from ...core.priors import Selection, Slab
-from ...likelihoods.base import Family
+from ...likelihoods.base import SMALLEST_SCALE, Family
 from ...likelihoods.student import row_weights
 from ...runtime.compiled import Array
 from .run import StanJob, list_models
+
+ROW_COST = 8  # the entries of work, roughly, for one row in one model's density
+_BINOMIAL = 1  # its ``stan_code``
+_INTERCEPT_RIDGE = 1e-8  # stands for a flat prior, and keeps the curvature invertible where there is no intercept
+_STUDENT_DF = 4  # assumed in finding the mode
+_STUDENT_ROUNDS = 50  # of reweighting
 
 
 class Rows(NamedTuple):
     y: Array
     weights: Array
     offset: Array
+
+
+class _Mode(NamedTuple):
+    """Of the full model, with the intercept last."""
+
+    theta: Array
+    curvature: Array
+    scale: float = 1.0  # of the errors, if the family has one
 
 
 def row_data(design: Design, rows: Rows, selection: Selection, slab: Slab, cost: int) -> tuple[Array, dict[str, Any]]:
@@ -37,57 +55,64 @@ def row_data(design: Design, rows: Rows, selection: Selection, slab: Slab, cost:
     }
 
 
-def _glm_mode(full: Array, ridge: Array, start: Array, rows: Rows, family: Family) -> tuple[Array, Array, float]:
-    """The full model's mode, and the curvature there."""
+def _glm_mode(full: Array, ridge: Array, start: Array, rows: Rows, family: Family) -> _Mode:
+    """For the binomial and Poisson families, whose links are canonical: Newton's method in a trust region."""
     y, weights, offset = rows
 
     def loss(theta: Array) -> tuple[float, Array]:
         eta = full @ theta + offset
-        cumulant = np.logaddexp(0, eta) if family.stan_code == 1 else family.mean(eta)
-        gradient = weights * (family.mean(eta) - y) @ full + ridge @ theta
-        return weights @ (cumulant - y * eta) + theta @ ridge @ theta / 2, gradient
+        mean = family.mean(eta)
+        cumulant = np.logaddexp(0, eta) if family.stan_code == _BINOMIAL else mean
+        value = weights @ (cumulant - y * eta) + theta @ ridge @ theta / 2
+        gradient = weights * (mean - y) @ full + ridge @ theta
+        return value, gradient
 
     def hessian(theta: Array) -> Array:
-        return full.T * (weights * family.information(full @ theta + offset, y, np.ones(1))) @ full + ridge
+        information = family.information(full @ theta + offset, y, np.ones(1))
+        return full.T * (weights * information) @ full + ridge
 
     mode = scipy.optimize.minimize(loss, start, jac=True, hess=hessian, method="trust-exact").x
-    return mode, hessian(mode), 1.0
+    return _Mode(mode, hessian(mode))
 
 
-def _student_mode(full: Array, ridge: Array, mode: Array, rows: Rows, family: Family) -> tuple[Array, Array, float]:
-    """The same, and the errors' scale, by reweighting with four degrees of freedom."""
-    y, scale = rows.y - rows.offset, 1.0
-    for _ in range(50):
+def _student_mode(full: Array, ridge: Array, start: Array, rows: Rows) -> _Mode:
+    """For Student errors, by reweighted least squares."""
+    y = rows.y - rows.offset
+    mode = start
+    scale = 1.0
+    for _ in range(_STUDENT_ROUNDS):
         squares = (y - full @ mode) ** 2
-        weights = rows.weights * row_weights(squares / scale**2, 4)
-        scale = max(np.sqrt(weights @ squares / weights.sum()), 1e-6)
+        weights = rows.weights * row_weights(squares / scale**2, _STUDENT_DF)
+        scale = max(np.sqrt(weights @ squares / weights.sum()), SMALLEST_SCALE)
         curvature = full.T * weights @ full / scale**2 + ridge
         mode = np.linalg.solve(curvature, weights * y @ full / scale**2)
-    return mode, curvature * 5 / 7, scale
+    information = curvature * (_STUDENT_DF + 1) / (_STUDENT_DF + 3)  # a t's, over that of least squares
+    return _Mode(mode, information, scale)
 
 
 def glm_job(
     design: Design, family: Family, rows: Rows, intercept: float | None, selection: Selection, slab: Slab
 ) -> StanJob:
     """``intercept`` is a first value for it, or None if there is none."""
-    columns, data = row_data(design, rows, selection, slab, 8 * design.rows)
-    x, k = data["x"], len(columns)
-    full = np.column_stack([x, np.full(len(x), float(intercept is not None))])
-    ridge = np.diag(np.append(np.full(k, 1 / slab.variance), 1e-8))
-    find = _student_mode if family.linear else _glm_mode
-    mode, curvature, scale = find(full, ridge, np.append(np.zeros(k), intercept or 0.0), rows, family)
-    spread = np.sqrt(np.linalg.inv(curvature).diagonal())
+    has_intercept = intercept is not None
+    columns, data = row_data(design, rows, selection, slab, ROW_COST * design.rows)
+    full = np.column_stack([data["x"], np.full(design.rows, float(has_intercept))])
+    ridge = np.diag(np.append(np.full(len(columns), 1 / slab.variance), _INTERCEPT_RIDGE))
+    start = np.append(np.zeros(len(columns)), intercept or 0.0)
+    mode = _student_mode(full, ridge, start, rows) if family.linear else _glm_mode(full, ridge, start, rows, family)
+    spread = np.sqrt(np.linalg.inv(mode.curvature).diagonal())
     data |= {
         "family": family.stan_code,
         "y": rows.y,
         "weights": rows.weights,
-        "has_intercept": int(intercept is not None),
-        "centre": mode[:k],
-        "spread": spread[:k],
-        "intercept_centre": float(mode[k]),
-        "intercept_spread": float(spread[k]),
-        "typical_scale": float(scale),
+        "has_intercept": int(has_intercept),
+        "centre": mode.theta[:-1],
+        "spread": spread[:-1],
+        "intercept_centre": float(mode.theta[-1]),
+        "intercept_spread": float(spread[-1]),
+        "typical_scale": float(mode.scale),
     }
-    return StanJob(
-        "glm", data, columns, ("intercept",) * (intercept is not None) + ("slab_variance", *family.parameters), {}
-    )
+    scalars = ("slab_variance", *family.parameters)
+    if has_intercept:
+        scalars = ("intercept", *scalars)
+    return StanJob("glm", data, columns, scalars, {})

@@ -14,20 +14,29 @@ from ...runtime.files import atomic_write
 from ...runtime.folders import first_writable, user_caches
 from ...runtime.quiet import muted
 
+#: Chains start within this of 0. The programs' parameters are centred and scaled, so that is near the mode.
+_START_RADIUS = 0.5
+_LONGEST_CAUSE = 200  # characters of the compiler's output, in an error
+
 
 class Request(NamedTuple):
+    """The settings of one run of NUTS."""
+
     chains: int
-    draws: int
+    draws: int  # of each chain
     seed: int
     threads: int
-    acceptance: float = 0.9
+    acceptance: float = 0.9  # Stan's adapt_delta
     warmup: int = 600
 
 
 def program_path(name: str) -> Path:
     """The programs lie inside an installed package, and beside it in a checkout."""
     package = Path(__file__).parents[2]
-    return (package if (package / "stan").is_dir() else package.parent) / "stan" / f"{name}.stan"
+    folder = package / "stan"
+    if not folder.is_dir():
+        folder = package.parent / "stan"
+    return folder / f"{name}.stan"
 
 
 def cmdstan_problem() -> str | None:
@@ -38,7 +47,8 @@ def cmdstan_problem() -> str | None:
         cmdstanpy.cmdstan_path()
     except ValueError as error:
         return str(error)
-    version, needed = cmdstanpy.cmdstan_version(), (2, 26) if cmdstanpy.__version__.startswith("1.") else (2, 37)
+    version = cmdstanpy.cmdstan_version()
+    needed = (2, 26) if cmdstanpy.__version__.startswith("1.") else (2, 37)
     if version is not None and version[:2] < needed:
         return f"cmdstanpy {cmdstanpy.__version__} needs CmdStan {needed[0]}.{needed[1]} or later."
     return None
@@ -49,7 +59,9 @@ class BuildError(Exception):
 
 
 def choose_runner(runner: str) -> str:
-    if check_choice("runner", runner, ("auto", "cmdstan", "stanli")) == "stanli":
+    """The runner to use. ``"auto"`` is CmdStan where it is installed, and otherwise stanli."""
+    check_choice("runner", runner, ("auto", "cmdstan", "stanli"))
+    if runner == "stanli":
         return runner
     problem = cmdstan_problem()
     if problem and runner == "cmdstan":
@@ -61,12 +73,14 @@ def cached_source(program: Path, toolchain: str) -> Path:
     """A copy of the program in the user's cache, since CmdStan compiles beside it and the package may be read-only."""
     code = program.read_bytes()
     name = hashlib.sha256(code + toolchain.encode()).hexdigest()[:16]
-    if (folder := first_writable(cache / name for cache in user_caches())) is None:
+    folder = first_writable(cache / name for cache in user_caches())
+    if folder is None:
         raise OSError("neither the user's cache nor the temporary folder can be written")
-    if not (folder / program.name).exists():  # rewriting it would look like a change, and recompile
-        with atomic_write(folder / program.name) as stream:
+    copy = folder / program.name
+    if not copy.exists():  # rewriting it would look like a change, and recompile
+        with atomic_write(copy) as stream:
             stream.write(code)
-    return folder / program.name
+    return copy
 
 
 def _build(name: str) -> Any:
@@ -80,13 +94,21 @@ def _build(name: str) -> Any:
             with FileLock(source.with_suffix(".lock")):
                 return cmdstanpy.CmdStanModel(stan_file=source)
     except (ValueError, RuntimeError, OSError) as error:
-        lines = [line.strip() for line in str(error).splitlines() if line.strip()]
-        cause = next((line for line in lines if "***" in line), lines[-1] if lines else repr(error))
-        raise BuildError(f"The CmdStan at {cmdstanpy.cmdstan_path()} cannot compile ({cause[:200]}).") from error
+        cause = _cause(error)[:_LONGEST_CAUSE]
+        raise BuildError(f"The CmdStan at {cmdstanpy.cmdstan_path()} cannot compile ({cause}).") from error
+
+
+def _cause(error: Exception) -> str:
+    """The line of a failed build that says most: the first that make marks as fatal, or else the last."""
+    lines = [line.strip() for line in str(error).splitlines() if line.strip()]
+    for line in lines:
+        if "***" in line:
+            return line
+    return lines[-1] if lines else repr(error)
 
 
 def sample_cmdstan(
-    model: Any, data: dict[str, Any], request: Request, names: Iterable[str], inits: Any = 0.5
+    model: Any, data: dict[str, Any], request: Request, names: Iterable[str], inits: Any = _START_RADIUS
 ) -> dict[str, Array]:
     """Run a compiled ``CmdStanModel``."""
     with muted("cmdstanpy"), tempfile.TemporaryDirectory() as folder:  # divergences reach the user through the verdict
@@ -114,7 +136,10 @@ def run_program(
     """The named variables and ``divergent__``, each with one row a draw, chain after chain."""
     if runner == "cmdstan":
         return sample_cmdstan(_build(name), data, request, names)
+    return _sample_stanli(name, data, request, names)
 
+
+def _sample_stanli(name: str, data: dict[str, Any], request: Request, names: Iterable[str]) -> dict[str, Array]:
     import stanli
 
     model = stanli.Model(stan_file=str(program_path(name)), data=data)
@@ -124,7 +149,7 @@ def run_program(
         warmup=request.warmup,
         samples=request.draws,
         delta=request.acceptance,
-        init_radius=0.5,
+        init_radius=_START_RADIUS,
         parallel_chains=request.threads,
         refresh=0,
     )
