@@ -47,13 +47,17 @@ def pointwise(family, eta, log_parameter):
 
 @functools.cache
 def quadrature(family):
-    """Inclusion probabilities and means, on a grid over the intercept, the coefficients and the family's parameter."""
+    """Inclusion probabilities, means, and the standard deviation of the log of the family's parameter if it has one.
+
+    They come from a grid over the intercept, the coefficients and that log.
+    """
     extra, y = family in ("negative_binomial", "quantile"), RESPONSES[family]
     center = np.average(X, 0, WEIGHTS)
     scale = np.sqrt(np.average((X - center) ** 2, 0, WEIGHTS))
     repeated = (y - OFFSET).repeat(WEIGHTS)
     unit = np.abs(repeated - np.median(repeated)).mean() if family == "quantile" else 1
     evidence, means, models = [], [], np.array(list(itertools.product([False, True], repeat=2)))
+    moments = []
     for delta in models:
         s = delta.sum()
 
@@ -72,8 +76,10 @@ def quadrature(family):
         evidence.append(special.logsumexp(values) + np.log(steps).sum())
         means.append(np.zeros(2))
         means[-1][delta] = special.softmax(values) @ grid[:, 1 : 1 + s]
+        moments.append(special.softmax(values) @ grid[:, -1:] ** [1, 2])
     weights = special.softmax(evidence)
-    return weights @ models, weights @ means / scale
+    first, second = weights @ moments
+    return weights @ models, weights @ means / scale, np.sqrt(second - first**2) if extra else None
 
 
 def fit_family(family, **options):
@@ -95,7 +101,7 @@ def fit_family(family, **options):
 
 @pytest.mark.parametrize("family", RESPONSES)
 def test_matches_quadrature(family):
-    pip, mean = quadrature(family)
+    pip, mean, _ = quadrature(family)
     assert 0.05 < pip.min() < 0.95
     for method in ("gibbs", "paper"):
         fit = fit_family(family, method=method)
@@ -105,10 +111,18 @@ def test_matches_quadrature(family):
         assert z_scores(fit_family(family), pip, 0.001).max() > 8
 
 
+@pytest.mark.parametrize(("family", "parameter"), [("negative_binomial", "dispersion"), ("quantile", "scale")])
+def test_a_familys_parameter_has_the_right_spread(family, parameter):
+    """A wrong ratio in its random walk changes that, and hardly moves a probability."""
+    _, _, spread = quadrature(family)
+    drawn = fit_family(family, draws=4000).parameter_draws()[parameter]
+    assert np.log(drawn).std() == pytest.approx(spread, rel=0.05)
+
+
 def test_jumps_are_exact(monkeypatch):
     """These chains never disagree, so they would learn no set to flip by themselves."""
     monkeypatch.setattr("stanspike.mcmc.proposals.disputed_sets", lambda *_: [(0, 1)])
-    pip, _ = quadrature("binomial")
+    pip, _, _ = quadrature("binomial")
     assert z_scores(fit_family("binomial"), pip, 0.001).max() < 4
 
 
@@ -116,7 +130,8 @@ def test_jumps_are_exact(monkeypatch):
 def test_leaps_are_exact_where_the_likelihood_is_far_from_quadratic(family, monkeypatch):
     monkeypatch.setattr(expansion, "FEWEST_ROWS", 1)
     monkeypatch.setattr(expansion, "exact_share", lambda *_: 0.002)
-    (pip, mean), fit = quadrature(family), fit_family(family)
+    pip, mean, _ = quadrature(family)
+    fit = fit_family(family)
     assert z_scores(fit, pip, 0.001).max() < 4
     assert (np.abs(fit.coef - mean) < 0.1 * fit.summary()["sd"]).all()
     with faults.wrong_correction():
@@ -134,7 +149,7 @@ def test_leaps_are_exact_from_a_misplaced_stand_in(family, monkeypatch):
     monkeypatch.setattr(expansion, "expand", misplaced)
     monkeypatch.setattr(expansion, "FEWEST_ROWS", 1)
     monkeypatch.setattr(expansion, "exact_share", lambda *_: 0.002)
-    pip, mean = quadrature(family)
+    pip, mean, _ = quadrature(family)
     fit = fit_family(family)
     assert z_scores(fit, pip, 0.001).max() < 4
     assert (np.abs(fit.coef - mean) < 0.1 * fit.summary()["sd"]).all()

@@ -12,7 +12,7 @@ import stanspike as ss
 from stanspike.core.design import Design
 from stanspike.core.priors import resolve_selection, resolve_slab
 from stanspike.core.spikes import SpikedData
-from stanspike.mcmc.spiked import noise, rotation
+from stanspike.mcmc.spiked import moves, noise, rotation
 from stanspike.mcmc.spiked.sampler import SpikedSampler
 from stanspike.mcmc.spiked.state import ALIKE, OWN, SCORE_PRODUCTS, SIZE, VARIANCE
 from stanspike.runtime.compiled import TypedRng, kernel
@@ -36,6 +36,12 @@ def rotate(m, c, likely, rng):
 @uncached
 def split_lone(m, c, _likely, rng):
     noise.split_lone(m, c, rng)
+
+
+@uncached
+def stretch(m, c, _likely, rng):
+    moves.gather(m, c)
+    moves.draw_scales(m, c, rng)
 
 
 def model_and_chain(X, prior):
@@ -74,6 +80,7 @@ def statistics(X, c):
         np.log(np.trace(np.linalg.solve(covariance, X.T @ X))).round(9),
         np.log(c.noises[OWN]).sum(),
         c.noises[ALIKE].sum(),
+        (np.log(c.squares[SCORE_PRODUCTS].diagonal() / N) ** 2).sum().round(9),  # sees scores of too wide a spread
     ]
 
 
@@ -108,3 +115,9 @@ def test_splitting_a_lone_column_keeps_the_posterior():
     )
     assert z < 4 < wrong
     assert moved > 0.2
+
+
+def test_stretching_a_component_keeps_the_posterior():
+    z, moved = drift(stretch, ss.Prior(ss.Beta(3, 2), slab_variance=ss.InvGamma(3, 4)))
+    assert z < 4
+    assert moved > 0.5
