@@ -56,7 +56,8 @@ def _p_values(noise: str, count: int, repeats: int, faulty: bool = False) -> pd.
 
 
 def _calibration(outcome: Outcome, quick: bool) -> None:
-    rows = [{"model": own[0], "components": own[1], **_p_values(*own, 100 if quick else 1000)} for own in CALIBRATED]
+    repeats = 6 * BINS if quick else 1000  # the χ² test wants over five ranks in a bin
+    rows = [{"model": own[0], "components": own[1], **_p_values(*own, repeats)} for own in CALIBRATED]
     outcome.tables.append(table := pd.DataFrame(rows))
     smallest, floor = table.iloc[:, 2:].min(axis=None), 0.01 / table.iloc[:, 2:].size
     outcome.criteria[f"ranks are uniform (smallest p-value {smallest:.3f})"] = smallest > floor

@@ -45,20 +45,21 @@ def _replicate(X: np.ndarray, alpha: float | None, prior: ss.Prior | None = None
 def run(quick: bool) -> Outcome:
     repeats, settings = (20, SETTINGS[::2]) if quick else (100, SETTINGS)
     margin = 0.1 if quick else 0.05  # 80 intervals give a coverage only to ±0.035
+    tuning = 1 if quick else 3  # data sets that choose alpha; the other methods are shown, but not judged
+    compared = tuning if quick else repeats
     outcome = Outcome(
         "Sparse PCA: the paper's experiment",
         f"Projection error ‖vv' − θ*θ*'‖₂ at p = {P}, averaged over "
         f"{repeats} data sets, with the coverage of 90% intervals for the four non-zero loadings. SparsePCA "
-        f"has whichever alpha of {ALPHAS} is closest to the truth on three of the data sets."
-        + " The quick study runs the other methods on three."
-        * quick,
+        f"has whichever alpha of {ALPHAS} is closest to the truth on {tuning} of the data sets. "
+        f"The other methods run on {compared}.",
     )
     rows = []
     for (strength, n), axes in zip(settings, outcome.panels(2, rows=len(settings) // 2).flat, strict=True):
-        alpha = ALPHAS[np.argmin([sum(peer(data(strength, n, seed), own) for seed in range(3)) for own in ALPHAS])]
+        misses = [sum(peer(data(strength, n, seed), own) for seed in range(tuning)) for own in ALPHAS]
+        alpha = ALPHAS[np.argmin(misses)]
         jobs = (
-            delayed(_replicate)(data(strength, n, seed), None if quick and seed > 2 else alpha)
-            for seed in range(repeats)
+            delayed(_replicate)(data(strength, n, seed), alpha if seed < compared else None) for seed in range(repeats)
         )
         table = pd.DataFrame(Parallel(n_jobs=1 if quick else -1)(jobs))
         errors = table.drop(columns="coverage")
