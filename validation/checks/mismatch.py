@@ -1,6 +1,5 @@
 """Fine-mapping from z-scores whose correlations do not match them."""
 
-import shutil
 import warnings
 from typing import Any
 from unittest import mock
@@ -13,7 +12,7 @@ from stanspike.models.finemapping import scores
 from stanspike.models.finemapping.agreement import Agreement
 
 from .. import datasets, loci
-from ..benchmarks.common import run_peer
+from ..benchmarks.common import r_has, run_peer
 from ..outcome import Outcome, spread_out
 
 PEER_STUDIES = 60  # susie_rss takes seconds for each where the correlations do not match
@@ -89,7 +88,7 @@ def run(quick: bool) -> Outcome:
                 for name, value in _scored(studies, panel_size=panel).items()
                 if name in ("coverage", "power")
             }
-        if shutil.which("Rscript") and not quick:
+        if not quick and r_has("susieR"):
             paired.append({"fault": fault, "panel": panel} | _beside_the_peer(studies[:PEER_STUDIES]))
         rows.append(row)
     table, slack = pd.DataFrame(rows), 0.15 if quick else 0.0
