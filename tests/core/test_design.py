@@ -12,7 +12,7 @@ from scipy import sparse, special
 import stanspike as ss
 from stanspike.core import design
 from stanspike.core.design import Design
-from stanspike.mcmc.linear import state
+from stanspike.mcmc import factor
 from stanspike.runtime import memory
 from validation.datasets import near_copies
 
@@ -92,7 +92,7 @@ def test_weighted_scans_without_the_gram_matrix(monkeypatch):
 
 
 def test_a_chain_at_its_capacity_is_reported(monkeypatch):
-    monkeypatch.setattr(state, "CAPACITY", 3)
+    monkeypatch.setattr(factor, "CAPACITY", 3)
     with pytest.warns(ss.ConvergenceWarning, match="not sparse"):
         ss.regress(GENOTYPES, GENOTYPES[:, :9].sum(axis=1) + RESPONSES["gaussian"], seed=0)
 

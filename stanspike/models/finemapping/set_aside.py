@@ -76,9 +76,10 @@ def check_set_aside(variants: pd.DataFrame, signals: list[Signal]) -> Finding:
         explained |= members
         at_risk |= _rivals(size, used, members, signal)
     outlier = table["status"] == "outlier"
-    explained[outlier] = (size - table["expected_z"].abs() < _EXCESS)[outlier]
-    explained[table["status"] == "ambiguous"] = False  # or its neighbours would have settled its sign
-    at_risk |= lost & ~explained
+    unexplained = ~explained & ~outlier
+    unexplained |= outlier & (size - table["expected_z"].abs() >= _EXCESS)
+    unexplained |= table["status"] == "ambiguous"  # or its neighbours would have settled its sign
+    at_risk |= lost & unexplained
     statistic = float(size[~used].to_numpy().max(initial=0) / max(size[used].max(), 1e-300))
     if not at_risk.any():
         return Finding(statistic)
