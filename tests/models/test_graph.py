@@ -209,9 +209,12 @@ def test_the_command_and_graphml(tmp_path, capsys):
 
 
 def test_stocks_join_their_own_sector(public):
-    sector = public.table("stock_info")["sector"].to_numpy()
-    i, j = np.nonzero(ss.graph(public.stock_returns(), seed=0).edge_probability.to_numpy() > 0.5)
-    assert (sector[i] == sector[j]).mean() >= 0.75
+    """Four sectors, of which a pair chosen by chance shares one in 25%. The study "edges" has all ten."""
+    sector = public.table("stock_info")["sector"]
+    chosen = sector.isin(["Energy", "Utilities", "Materials", "Consumer Staples"]).to_numpy()
+    graph = ss.graph(public.stock_returns().loc[:, chosen], seed=0)
+    i, j = np.nonzero(graph.edge_probability.to_numpy() > 0.5)
+    assert (sector[chosen].to_numpy()[i] == sector[chosen].to_numpy()[j]).mean() >= 0.8
 
 
 def test_a_stray_label_that_keeps_a_column_from_its_order_is_named(tmp_path, capsys):

@@ -79,4 +79,15 @@ def run(quick: bool) -> Outcome:
         outcome.tables.append(market := pd.DataFrame(spread_out(one_market, jobs)).sum().to_frame().T)
         text = f"none of {len(jobs)} plain graphs of unrelated stock prices is trusted"
         outcome.criteria[text] = market.loc[0, "plain trusted"] == 0
+        if not quick:
+            share = _within_sectors()
+            outcome.criteria[f"at least 75% of the edges of 452 stocks' returns join one sector ({share:.1%})"] = (
+                share >= 0.75
+            )
     return outcome
+
+
+def _within_sectors() -> float:
+    sector = datasets.table("stock_info")["sector"].to_numpy()
+    i, j = np.nonzero(ss.graph(datasets.stock_returns(), seed=0).edge_probability.to_numpy() > 0.5)
+    return float((sector[i] == sector[j]).mean())
