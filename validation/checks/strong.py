@@ -15,6 +15,7 @@ from .. import loci
 from ..outcome import Outcome, plausible, quietly, spread_out
 
 FAULTS = ["none", "panel", "flip", "panel and flip"]
+_CONTROL_LOCI = 20
 
 
 def _one(seed: int, pattern: str, strength: str, fault: str) -> dict[str, Any]:
@@ -55,6 +56,7 @@ def run(quick: bool) -> Outcome:
         f"coverage is at least 0.92 ({coverage:.3f})": coverage >= (0.85 if quick else 0.92),
     }
     with mock.patch.multiple(rivals, _MOST_EFFECTS=0, _SMOOTH=0, NO_BACKGROUND=ANY_BACKGROUND):
-        unopposed = [_one(seed, "stars", loci.STRENGTHS[0], "flip")["cause set aside"] for seed in range(6)]
-    outcome.controls[f"errors with no effects for rivals ({sum(unopposed)} of 6 causes set aside)"] = sum(unopposed) > 1
+        unopposed = [_one(seed, "stars", loci.STRENGTHS[0], "flip")["cause set aside"] for seed in range(_CONTROL_LOCI)]
+    control = f"errors with no effects for rivals ({sum(unopposed)} of {_CONTROL_LOCI} causes set aside)"
+    outcome.controls[control] = not plausible(sum(unopposed), _CONTROL_LOCI, 0.01, quick=True)
     return outcome
