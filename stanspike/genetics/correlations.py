@@ -71,6 +71,8 @@ class Panel:
         matrix[:, turned] *= -1
         table.loc[matched.index[turned], "alignment"] = matched["otherwise"].iloc[turned]
         table.loc[matched.index[doubtful[settled != 0]], "status"] = "used"
+        if settled.all():
+            return matrix
         kept = np.delete(np.arange(len(matched)), doubtful[settled == 0])
         return matrix[np.ix_(kept, kept)]
 
@@ -84,10 +86,14 @@ class Panel:
         order = np.argsort(np.argsort(places))
         known = (~np.isnan(genotypes)).sum(axis=0)
         means = (np.nansum(genotypes, axis=0, dtype=float) / np.maximum(known, 1))[order]
-        matrix = np.zeros((len(places), len(places)))
-        for first in range(0, len(genotypes), _BAND):
+
+        def products_of_band(first: int) -> Array:
             band = np.nan_to_num(genotypes[first : first + _BAND, order] - means, copy=False)
-            matrix += band.T @ band
+            return band.T @ band
+
+        matrix = products_of_band(0)  # so that a panel of one band needs no second matrix
+        for first in range(_BAND, len(genotypes), _BAND):
+            matrix += products_of_band(first)
         swapped = matched["alignment"].str.startswith("swapped").to_numpy(bool)
         lengths = np.sqrt(matrix.diagonal())
         varies = lengths > _CONSTANT
