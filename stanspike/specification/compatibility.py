@@ -60,7 +60,7 @@ def support(family: str) -> Support:
     return FAMILIES.get(family, Support())
 
 
-def check_structures(family: str, structures: list[str]) -> None:
+def check_structures(family: str, structures: tuple[str, ...]) -> None:
     """``structures`` are those in use, in the order of ``STRUCTURES``."""
     for name in structures:
         design_units = name == "clusters" and "sampling_weights" in structures

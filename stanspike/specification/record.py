@@ -106,10 +106,11 @@ class Specification(Options):
         """The options that have a value for each row, or name a column that does."""
         return {name: getattr(self, name) for name in BY_ROW if getattr(self, name) is not None}
 
-    @property
-    def structures(self) -> list[str]:
+    @cached_property
+    def structures(self) -> tuple[str, ...]:
+        """The options in use that give the rows a structure."""
         changed = self.changed()
-        return [name for name in compatibility.STRUCTURES if name in changed]
+        return tuple(name for name in compatibility.STRUCTURES if name in changed)
 
     @property
     def is_survey(self) -> bool:
