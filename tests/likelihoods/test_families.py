@@ -126,14 +126,20 @@ def test_jumps_are_exact(monkeypatch):
     assert z_scores(fit_family("binomial"), pip, 0.001).max() < 4
 
 
-@pytest.mark.parametrize("family", RESPONSES)
-def test_leaps_are_exact_where_the_likelihood_is_far_from_quadratic(family, monkeypatch):
+def assert_leaps_match_quadrature(family, monkeypatch):
+    """With leaps for nearly every move, however few the rows."""
     monkeypatch.setattr(expansion, "FEWEST_ROWS", 1)
     monkeypatch.setattr(expansion, "exact_share", lambda *_: 0.002)
     pip, mean, _ = quadrature(family)
     fit = fit_family(family)
     assert z_scores(fit, pip, 0.001).max() < 4
     assert (np.abs(fit.coef - mean) < 0.1 * fit.summary()["sd"]).all()
+
+
+@pytest.mark.parametrize("family", RESPONSES)
+def test_leaps_are_exact_where_the_likelihood_is_far_from_quadratic(family, monkeypatch):
+    assert_leaps_match_quadrature(family, monkeypatch)
+    pip, _, _ = quadrature(family)
     with faults.wrong_correction():
         assert z_scores(fit_family(family), pip, 0.001).max() > 8
 
@@ -147,12 +153,7 @@ def test_leaps_are_exact_from_a_misplaced_stand_in(family, monkeypatch):
         return expand(model, points, slopes + np.array([5, 5, 0]), *rest)
 
     monkeypatch.setattr(expansion, "expand", misplaced)
-    monkeypatch.setattr(expansion, "FEWEST_ROWS", 1)
-    monkeypatch.setattr(expansion, "exact_share", lambda *_: 0.002)
-    pip, mean, _ = quadrature(family)
-    fit = fit_family(family)
-    assert z_scores(fit, pip, 0.001).max() < 4
-    assert (np.abs(fit.coef - mean) < 0.1 * fit.summary()["sd"]).all()
+    assert_leaps_match_quadrature(family, monkeypatch)
 
 
 @pytest.mark.parametrize(
